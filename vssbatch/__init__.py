@@ -1,0 +1,1 @@
+"""Batch planning for bike- and car-share systems."""

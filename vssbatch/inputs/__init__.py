@@ -1,0 +1,1 @@
+"""Internal. Users' files to canonical Polars frames."""

@@ -1,0 +1,1 @@
+"""Internal. The mathematics: arrays and dataclasses in and out; no Dask, no files, no printing."""

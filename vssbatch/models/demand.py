@@ -1,0 +1,74 @@
+"""The trips that riders want: as rates, and as they were recorded."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vssbatch.models.arrays import Floats, Ints, require
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """Independent Poisson streams, one per (origin, destination, slot), each steady within its slot.
+
+    Slot k runs from `edges_s[k]` to `edges_s[k + 1]`, in seconds after local midnight. `trips_per_day` is the
+    expected number of trips that start in the slot.
+    """
+
+    stations: int
+    edges_s: Floats
+    origin: Ints
+    destination: Ints
+    slot: Ints
+    trips_per_day: Floats
+
+    def __post_init__(self) -> None:
+        _cast(self, np.float64, "edges_s", "trips_per_day")
+        _cast(self, np.int32, "origin", "destination", "slot")
+        require(self.slots > 0 and np.all(np.diff(self.edges_s) > 0), "slot edges must rise")
+        for name, limit in (("origin", self.stations), ("destination", self.stations), ("slot", self.slots)):
+            values = getattr(self, name)
+            require(values.shape == self.trips_per_day.shape, f"each rate needs one {name}")
+            require(np.all((values >= 0) & (values < limit)), f"{name} out of range")
+        rates = self.trips_per_day
+        require(np.all(np.isfinite(rates) & (rates >= 0)), "rates must be finite and not negative")
+
+    @property
+    def slots(self) -> int:
+        return len(self.edges_s) - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Days:
+    """The trips of several days, each day's in order of start time (seconds after local midnight).
+
+    Day k holds the trips `offsets[k]` up to `offsets[k + 1]`.
+    """
+
+    offsets: Ints
+    start_s: Floats
+    origin: Ints
+    destination: Ints
+
+    def __post_init__(self) -> None:
+        _cast(self, np.int64, "offsets")
+        _cast(self, np.float64, "start_s")
+        _cast(self, np.int32, "origin", "destination")
+        offsets, trips = self.offsets, len(self.start_s)
+        require(
+            len(self.origin) == len(self.destination) == trips, "each trip needs a start and two stations"
+        )
+        require(len(offsets) > 0 and offsets[0] == 0 and offsets[-1] == trips, "offsets must span the trips")
+        require(np.all(np.diff(offsets) >= 0), "offsets cannot fall")
+        require(np.all(np.isfinite(self.start_s)), "start times must be finite")
+        falls = np.flatnonzero(np.diff(self.start_s) < 0) + 1
+        require(np.all(np.isin(falls, offsets)), "a day's trips must be in order of start time")
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+
+def _cast(owner: object, dtype: type, *names: str) -> None:
+    """Give fields the one layout that the kernels are compiled for."""
+    for name in names:
+        object.__setattr__(owner, name, np.ascontiguousarray(getattr(owner, name), dtype))

@@ -1,0 +1,40 @@
+"""When a search stops, and what it returns."""
+
+from dataclasses import dataclass
+from typing import Generic, Literal, TypeVar
+
+from vssbatch.models.arrays import require
+
+T = TypeVar("T")
+
+Status = Literal["optimal", "converged", "iteration_limit", "time_limit"]
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Stop at whichever limit comes first. A search that ends at `iterations` is exactly repeatable."""
+
+    seconds: float
+    iterations: int | None = None
+
+    def __post_init__(self) -> None:
+        require(self.seconds >= 0 and (self.iterations or 0) >= 0, "limits cannot be negative")
+
+
+@dataclass(frozen=True)
+class Solved(Generic[T]):
+    """A solution to a minimisation, and why the search ended. `bound` is None unless it is proven."""
+
+    solution: T
+    status: Status
+    objective: float
+    bound: float | None
+    seconds: float
+    iterations: int = 0
+
+    @property
+    def gap(self) -> float | None:
+        """(objective - bound) / |objective|."""
+        if self.bound is None:
+            return None
+        return max(0.0, self.objective - self.bound) / max(abs(self.objective), 1e-9)

@@ -1,0 +1,1 @@
+"""Internal. Result tables: their Arrow schemas, publishing and reading back."""
