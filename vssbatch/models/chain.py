@@ -1,0 +1,123 @@
+"""One station's inventory as a birth-death chain (Raviv and Kolka 2013)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from vssbatch.models.arrays import Floats, Ints, require
+from vssbatch.models.city import City
+from vssbatch.models.compiled import kernel
+from vssbatch.models.demand import Demand
+
+# Longer slots are cut into steps, so that exp(-events) stays far from underflow.
+_MOST_EVENTS_A_STEP = 256.0
+_NEGLIGIBLE_CHANCE = 1e-16
+
+
+@dataclass(frozen=True, eq=False)
+class StationRates:
+    """Expected numbers of riders who come to rent and to return, indexed [station, slot].
+
+    Slot k runs from `edges_s[k]` to `edges_s[k + 1]`, in seconds after local midnight.
+    """
+
+    edges_s: Floats
+    rentals: Floats
+    returns: Floats
+
+    def __post_init__(self) -> None:
+        for name in ("edges_s", "rentals", "returns"):
+            object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), np.float64))
+        require(self.edges_s.ndim == 1 and np.all(np.diff(self.edges_s) > 0), "slot edges must rise")
+        shape = (len(self.rentals), len(self.edges_s) - 1)
+        for rates in (self.rentals, self.returns):
+            require(rates.shape == shape, "rates need a row per station and a column per slot")
+            require(np.all(np.isfinite(rates) & (rates >= 0)), "rates must be finite and not negative")
+
+
+def station_rates(demand: Demand, city: City) -> StationRates:
+    """Each station's rentals and returns if every trip is made as wished.
+
+    The slots are the demand's, then one closing slot with no rentals and all the returns that come after
+    the horizon: the simulator runs those trips to their end, and they can still meet a full station.
+    """
+    require(demand.stations == city.size, "the demand and the city need the same stations")
+    edges_s = np.append(demand.edges_s, demand.edges_s[-1] + float(city.ride_s.max()) + 1.0)
+    shape = (city.size, demand.slots + 1)
+
+    def totals(station: Ints, slot: Ints, trips: Floats) -> Floats:
+        return np.bincount(np.ravel_multi_index((station, slot), shape), trips, math.prod(shape))
+
+    rentals = totals(demand.origin, demand.slot, demand.trips_per_day)
+
+    # A cell's returns are spread evenly from from_s to until_s. Each pass books one more slot of that span.
+    ride_s = city.ride_s[demand.origin, demand.destination]
+    from_s, until_s = edges_s[demand.slot] + ride_s, edges_s[demand.slot + 1] + ride_s
+    station, per_s = demand.destination, demand.trips_per_day / np.diff(edges_s)[demand.slot]
+    slot = np.searchsorted(edges_s, from_s, side="right") - 1
+    returns = np.zeros(len(rentals))
+    while len(slot):
+        end_s = edges_s[slot + 1]
+        returns += totals(station, slot, per_s * (np.minimum(until_s, end_s) - from_s))
+        more = until_s > end_s
+        station, slot, per_s = station[more], slot[more] + 1, per_s[more]
+        from_s, until_s = end_s[more], until_s[more]
+    return StationRates(edges_s, rentals.reshape(shape), returns.reshape(shape))
+
+
+def expected_failures(rates: StationRates, capacity: Ints) -> tuple[Floats, Floats]:
+    """Expected (shortages, surpluses) over all slots, each indexed [station, starting inventory].
+
+    Columns past a station's capacity repeat its last value.
+    """
+    docks = np.array(capacity, np.int64)
+    require(docks.shape == (len(rates.rentals),), "each station needs a capacity")
+    require(np.all(docks >= 0), "capacities cannot be negative")
+    levels = np.arange(docks.max(initial=0) + 1)
+
+    def shortages(takers: Floats, bringers: Floats) -> Floats:
+        ahead = np.zeros((len(docks), len(levels)))
+        # Copies are writable whatever the inputs were, so one compiled version serves all callers.
+        _backward_pass(takers.copy(), bringers.copy(), docks, ahead, *np.empty((2, len(levels))))
+        return ahead
+
+    bikes = np.minimum(levels, docks[:, None])
+    # A surplus is a shortage of free docks, which returns take and rentals bring.
+    return (
+        np.take_along_axis(shortages(rates.rentals, rates.returns), bikes, axis=1),
+        np.take_along_axis(shortages(rates.returns, rates.rentals), docks[:, None] - bikes, axis=1),
+    )
+
+
+@kernel
+def _backward_pass(
+    takers: Floats, bringers: Floats, docks: Ints, ahead: Floats, given: Floats, spare: Floats
+) -> None:
+    """Add to `ahead[station, stock]` the takers expected to find no stock. The last two are work space."""
+    for station in range(len(docks)):
+        for slot in range(takers.shape[1] - 1, -1, -1):
+            events = takers[station, slot] + bringers[station, slot]
+            steps = math.ceil(events / _MOST_EVENTS_A_STEP)
+            for _ in range(steps):
+                taking = takers[station, slot] / events
+                _step_back(ahead[station], docks[station], events / steps, taking, given, spare)
+
+
+@kernel
+def _step_back(ahead: Floats, docks: int, events: float, taking: float, given: Floats, spare: Floats) -> None:
+    """Uniformisation: average the shortages `given` 0, 1, 2, ... more events over their Poisson count."""
+    count, chance = 0, math.exp(-events)
+    for stock in range(docks + 1):
+        given[stock] = ahead[stock]
+        ahead[stock] *= chance
+    while count < events or chance > _NEGLIGIBLE_CHANCE:
+        count += 1
+        chance *= events / count
+        for stock in range(docks + 1):
+            if_taken = given[stock - 1] if stock > 0 else given[0] + 1.0
+            if_brought = given[stock + 1] if stock < docks else given[stock]
+            spare[stock] = taking * if_taken + (1.0 - taking) * if_brought
+        for stock in range(docks + 1):
+            given[stock] = spare[stock]
+            ahead[stock] += chance * spare[stock]

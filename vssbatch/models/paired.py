@@ -1,0 +1,36 @@
+"""Means with 95% confidence intervals, for plans run on the same days."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from vssbatch.models.arrays import Floats, Ints, require
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean and its 95% interval, which is None when there are fewer than two values."""
+
+    mean: float
+    low: float | None
+    high: float | None
+
+
+def mean_interval(values: Floats | Ints) -> Estimate:
+    """Student's t interval for the mean of independent values. With no values the mean is NaN."""
+    sample = np.asarray(values, np.float64)
+    require(sample.ndim == 1, "values must be one-dimensional")
+    count = len(sample)
+    mean = float(sample.mean()) if count else math.nan
+    if count < 2:
+        return Estimate(mean, None, None)
+    margin = float(stdtrit(count - 1, 0.975) * sample.std(ddof=1)) / math.sqrt(count)
+    return Estimate(mean, mean - margin, mean + margin)
+
+
+def paired_difference(values: Floats | Ints, baseline: Floats | Ints) -> Estimate:
+    """The mean of `values - baseline`, where entries at the same position come from the same day."""
+    require(np.shape(values) == np.shape(baseline), "each value needs one baseline value")
+    return mean_interval(np.subtract(values, baseline, dtype=np.float64))
