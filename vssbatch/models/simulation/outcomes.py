@@ -1,0 +1,34 @@
+"""What a simulation returns."""
+
+from dataclasses import dataclass
+
+from vssbatch.models.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """Totals indexed [plan, day]; the `station_` counts are [plan, station], summed over the days.
+
+    A rider counts at most once as a shortage and once as a surplus. Datner et al. (2017, Table 2) also count
+    her further failures while she roams.
+    """
+
+    trips: Ints
+    excess_s: Floats  # arrival at the destination minus (start + direct ride), never below zero for a rider
+    ideal_s: Floats  # the direct rides of all trips, served or not
+    ideal_trips: Ints  # riders who met neither a shortage nor a surplus
+    shortages: Ints  # riders who found no bike at their origin
+    surpluses: Ints  # riders who found no dock at their destination
+    abandoned: Ints  # riders who never rented; each is also a shortage
+    station_shortages: Ints
+    station_surpluses: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """What became of each trip, in the order of `Days`. Both stations are -1 for a rider who gave up."""
+
+    rent_station: Ints
+    return_station: Ints
+    arrival_s: Floats
+    excess_s: Floats

@@ -1,0 +1,166 @@
+"""Poisson days drawn from a demand model.
+
+The streams of a slot merge into one Poisson stream, whose trips each draw their pair of stations from an
+alias table (Walker's method). So a day costs time by its trips, not by the pairs, and comes out sorted.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from vssbatch.models.arrays import Floats, Ints, require
+from vssbatch.models.demand import Days, Demand
+from vssbatch.models.simulation.events import MOST_TRIPS
+from vssbatch.models.simulation.kernels import MOST_STATIONS, Indices, entry, inlined, read_only
+from vssbatch.models.simulation.timetable import Trips, trips_for_kernels
+from vssbatch.models.streams import stream_key
+
+# Columns of `Sampler.cells`. A pair is origin << 16 | destination; the share is out of 2**32.
+_OWN_PAIR, _OTHER_PAIR, _OWN_SHARE = range(3)
+_WHOLE = 2.0**32
+
+
+class Sampler(NamedTuple):
+    """Made by `build_sampler`. Slot k's alias table is `cells[first_cell[k] : first_cell[k + 1]]`."""
+
+    stations: int
+    edges_s: Floats
+    slot_trips: Floats  # expected trips a day in each slot
+    first_cell: Ints
+    cells: Indices
+
+
+def build_sampler(demand: Demand) -> Sampler:
+    """The order in which `demand` lists its rates makes no difference to the days."""
+    require(demand.stations <= MOST_STATIONS, f"the simulator takes at most {MOST_STATIONS} stations")
+    require(demand.trips_per_day.sum() < MOST_TRIPS / 2, "too many trips a day to simulate")
+    used = demand.trips_per_day > 0
+    origin, destination, slot = (
+        values[used].astype(np.int64) for values in (demand.origin, demand.destination, demand.slot)
+    )
+    keys, cell = np.unique(slot << 32 | origin << 16 | destination, return_inverse=True)
+    rates = np.bincount(cell, demand.trips_per_day[used], len(keys)).astype(np.float64)
+    slot_trips = np.bincount(keys >> 32, rates, demand.slots).astype(np.float64)
+    first_cell = np.searchsorted(keys >> 32, np.arange(demand.slots + 1))
+    cells = np.empty((len(keys), 3), np.uint32)
+    cells[:, _OWN_PAIR] = cells[:, _OTHER_PAIR] = keys & 0xFFFF_FFFF
+    cells[:, _OWN_SHARE] = 0
+    for k in np.flatnonzero(slot_trips):
+        table = slice(first_cell[k], first_cell[k + 1])
+        height = rates[table] / slot_trips[k] * len(rates[table])
+        _level(cells[table], height, np.flatnonzero(height < 1), np.flatnonzero(height >= 1))
+    return _for_kernels(Sampler(demand.stations, demand.edges_s.copy(), slot_trips, first_cell, cells))
+
+
+def sample_days(sampler: Sampler, seed: int, purpose: str, first: int, count: int) -> Days:
+    """Days `first` to `first + count - 1`. Each depends only on the seed, the purpose and its own number."""
+    days = [
+        [values.copy() for values in day] for day in each_sampled_day(sampler, seed, purpose, first, count)
+    ]
+    offsets = np.cumsum([0, *(len(start_s) for start_s, _, _ in days)])
+    return Days(offsets, *map(np.concatenate, zip(_room(0), *days, strict=True)))
+
+
+def each_sampled_day(sampler: Sampler, seed: int, purpose: str, first: int, count: int) -> Iterator[Trips]:
+    """The days of `sample_days` one at a time. Each is overwritten by the next."""
+    sampler, key = _for_kernels(sampler), stream_key(seed, purpose)
+    require(first >= 0 and count >= 0, "day numbers and counts cannot be negative")
+    room, slot_ends = _room(0), np.empty(len(sampler.slot_trips), np.int64)
+    for day in range(first, first + count):
+        while (trips := _draw_day(sampler, key, day, room, slot_ends)) > len(room.start_s):
+            room = _room(trips + trips // 8)
+        yield trips_for_kernels(room.start_s[:trips], room.origin[:trips], room.destination[:trips])
+
+
+def _room(trips: int) -> Trips:
+    return Trips(np.empty(trips), np.empty(trips, np.int32), np.empty(trips, np.int32))
+
+
+def _for_kernels(sampler: Sampler) -> Sampler:
+    slots = len(sampler.slot_trips)
+    require(
+        len(sampler.edges_s) == len(sampler.first_cell) == slots + 1
+        and sampler.cells.shape == (sampler.first_cell[-1], 3),
+        "the sampler's tables differ in size",
+    )
+    return Sampler(
+        int(sampler.stations),
+        read_only(sampler.edges_s, np.float64),
+        read_only(sampler.slot_trips, np.float64),
+        read_only(sampler.first_cell, np.int64),
+        read_only(sampler.cells, np.uint32),
+    )
+
+
+@entry
+def _level(cells: Indices, height: Floats, low: Ints, high: Ints) -> None:
+    """Top up each cell below the mean height of 1 from one above it. Cells left over keep their own pair."""
+    lows, highs = len(low), len(high)
+    while lows > 0 and highs > 0:
+        taker, giver = low[lows - 1], high[highs - 1]
+        cells[taker, _OWN_SHARE] = int(height[taker] * _WHOLE)
+        cells[taker, _OTHER_PAIR] = cells[giver, _OWN_PAIR]
+        height[giver] -= 1 - height[taker]
+        if height[giver] < 1:
+            low[lows - 1] = giver
+            highs -= 1
+        else:
+            lows -= 1
+
+
+@entry
+def _draw_day(sampler: Sampler, key: int, day: int, room: Trips, slot_ends: Ints) -> int:
+    """Return the day's number of trips. They are written only if `room` holds them all."""
+    trips = _draw_starts(sampler, _bits(np.uint64(key), 2 * day), room.start_s, slot_ends)
+    if trips <= len(room.start_s):
+        _draw_pairs(sampler, _bits(np.uint64(key), 2 * day + 1), room, slot_ends)
+    return trips
+
+
+@inlined
+def _draw_starts(sampler: Sampler, stream: np.uint64, start_s: Floats, slot_ends: Ints) -> int:
+    """Exponential gaps. They have no memory, so the one that overshoots a slot can be dropped."""
+    trips = 0
+    for slot in range(len(slot_ends)):
+        opens_s, closes_s = sampler.edges_s[slot], sampler.edges_s[slot + 1]
+        mean_gap_s, elapsed_s = (closes_s - opens_s) / sampler.slot_trips[slot], 0.0
+        while sampler.slot_trips[slot] > 0:
+            elapsed_s -= mean_gap_s * math.log(1 - _uniform(stream, trips + slot))
+            if not opens_s + elapsed_s < closes_s:
+                break
+            if trips < len(start_s):
+                start_s[trips] = opens_s + elapsed_s
+            trips += 1
+        slot_ends[slot] = trips
+    return trips
+
+
+@inlined
+def _draw_pairs(sampler: Sampler, stream: np.uint64, room: Trips, slot_ends: Ints) -> None:
+    """A loop of its own and without branches, so that many look-ups wait for memory at once."""
+    for slot in range(len(slot_ends)):
+        first = sampler.first_cell[slot]
+        size = sampler.first_cell[slot + 1] - first
+        for trip in range(slot_ends[slot - 1] if slot else 0, slot_ends[slot]):
+            position = _uniform(stream, trip) * size
+            cell = first + int(position)
+            other = (position - int(position)) * _WHOLE >= sampler.cells[cell, _OWN_SHARE]
+            pair = sampler.cells[cell, _OWN_PAIR + other]
+            room.origin[trip], room.destination[trip] = pair >> 16, pair & 0xFFFF
+
+
+@inlined
+def _uniform(stream: np.uint64, index: int) -> float:
+    """In [0, 1)."""
+    return int(_bits(stream, index) >> np.uint64(11)) * 2.0**-53
+
+
+@inlined
+def _bits(stream: np.uint64, index: int) -> np.uint64:
+    """Number `index` of a SplitMix64 sequence, which needs none of those before it."""
+    bits = stream + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
