@@ -47,7 +47,8 @@ def station_rates(demand: Demand, city: City) -> StationRates:
     shape = (city.size, demand.slots + 1)
 
     def totals(station: Ints, slot: Ints, trips: Floats) -> Floats:
-        return np.bincount(np.ravel_multi_index((station, slot), shape), trips, math.prod(shape))
+        cell = np.ravel_multi_index((station, slot), shape)
+        return np.bincount(cell, trips, math.prod(shape)).astype(np.float64)
 
     rentals = totals(demand.origin, demand.slot, demand.trips_per_day)
 

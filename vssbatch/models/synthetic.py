@@ -155,8 +155,8 @@ def _docks(demand: Demand, rng: np.random.Generator) -> Ints:
     np.add.at(returns, (demand.destination, demand.slot), demand.trips_per_day)
     tide = np.abs(np.cumsum(returns - rentals, axis=1)).max(axis=1)
     noise = np.sqrt((rentals + returns).sum(axis=1))
-    docks = (1.5 * tide + 1.7 * noise) * rng.lognormal(0, 0.15, demand.stations)
-    return np.maximum(np.round(docks), 7).astype(np.int32)
+    docks = (1.4 * tide + 1.6 * noise) * rng.lognormal(0, 0.15, demand.stations)
+    return np.clip(np.round(docks), 7, 80).astype(np.int32)
 
 
 def _draw_day(city: SyntheticCity, first: date, day: int, seed: int) -> History:

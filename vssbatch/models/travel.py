@@ -27,9 +27,9 @@ class Riding:
     `trips` is how many recorded trips the values were fitted to: 0 means that all are defaults.
     """
 
-    fixed_s: float = 120.0
-    speed_m_per_s: float = 3.2
-    round_trip_s: float = 1200.0
+    fixed_s: float = 60.0
+    speed_m_per_s: float = 3.0
+    round_trip_s: float = 1500.0
     trips: int = 0
 
     def __post_init__(self) -> None:
