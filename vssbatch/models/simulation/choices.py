@@ -38,13 +38,13 @@ def give_up_time_s(network: Network, here: int, origin: int, destination: int) -
 def choose_bike(network: Network, bikes: Ints, here: int, origin: int, destination: int) -> int:
     """Rule I: the station with a bike that gets her there soonest, or NOWHERE if none beats giving up."""
     chosen, best_s = NOWHERE, give_up_time_s(network, here, origin, destination)
-    direct_s = np.float64(network.ride_s[here, destination])
+    # The bound never exceeds the walk, so it also holds for a round trip, whose ride cannot be shortened.
+    direct_s = np.float64(network.ride_s[origin if origin == destination else here, destination])
     for rank in range(len(bikes)):
-        # The bound speaks of rides to a third station, so a round trip looks at every station.
-        if origin != destination and direct_s + network.bike_detour_s[here, rank] > best_s:
+        if direct_s + network.bike_detour_s[here, rank] > best_s:
             break
         station = int(network.bike_order[here, rank])
-        if bikes[station] > 0 and network.walk_s[here, station] <= best_s:
+        if bikes[station] > 0:
             total_s = network.walk_s[here, station] + ride_time_s(network, station, origin, destination)
             if total_s < best_s or (total_s == best_s and station < chosen):
                 chosen, best_s = station, total_s

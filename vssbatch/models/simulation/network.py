@@ -55,7 +55,7 @@ def _ranked(seconds: Floats) -> tuple[Indices, Floats]:
 
 
 def _least_detour_s(ride_s: Floats, walk_s: Floats) -> Floats:
-    """[here, k]: at most walk(here, k) + ride(k, j) - ride(here, j), for every third station j."""
+    """[here, k]: at most the walk, and at most walk + ride(k, j) - ride(here, j) for any third station j."""
     ride_to_s = ride_s.T.copy()
     np.fill_diagonal(ride_to_s, np.inf)
     head_start_s = np.zeros_like(ride_s)
@@ -67,7 +67,7 @@ def _least_detour_s(ride_s: Floats, walk_s: Floats) -> Floats:
 
 @entry
 def _find_head_starts(ride_to_s: Floats, head_start_s: Floats) -> None:
-    """[here, k]: the most by which a ride to a third station is shorter from k than from here."""
+    """[here, k]: the most by which a ride to a third station is shorter from k than from here, or 0."""
     size, block = len(ride_to_s), 16
     # This is cubic, so a block of rows stays in the cache while the destinations stream past.
     for first in range(0, size, block):

@@ -17,9 +17,9 @@ from vssbatch.models.simulation.kernels import MOST_STATIONS, Indices, entry, in
 from vssbatch.models.simulation.timetable import Trips, trips_for_kernels
 from vssbatch.models.streams import stream_key
 
-# Columns of `Sampler.cells`. A pair is origin << 16 | destination; the share is out of 2**32.
+# Columns of `Sampler.cells`. A pair is origin << 16 | destination; the share is out of _WHOLE.
 _OWN_PAIR, _OTHER_PAIR, _OWN_SHARE = range(3)
-_WHOLE = 2.0**32
+_WHOLE = 1 << 31
 
 
 class Sampler(NamedTuple):
@@ -139,16 +139,19 @@ def _draw_starts(sampler: Sampler, stream: np.uint64, start_s: Floats, slot_ends
 
 @inlined
 def _draw_pairs(sampler: Sampler, stream: np.uint64, room: Trips, slot_ends: Ints) -> None:
-    """A loop of its own and without branches, so that many look-ups wait for memory at once."""
+    """The look-ups have a short loop of their own, so that many of them wait for memory at once."""
+    # The stations' arrays first hold each trip's cell, and where in the cell it fell.
+    cell, share = room.origin, room.destination
     for slot in range(len(slot_ends)):
         first = sampler.first_cell[slot]
         size = sampler.first_cell[slot + 1] - first
         for trip in range(slot_ends[slot - 1] if slot else 0, slot_ends[slot]):
-            position = _uniform(stream, trip) * size
-            cell = first + int(position)
-            other = (position - int(position)) * _WHOLE >= sampler.cells[cell, _OWN_SHARE]
-            pair = sampler.cells[cell, _OWN_PAIR + other]
-            room.origin[trip], room.destination[trip] = pair >> 16, pair & 0xFFFF
+            position = int(_uniform(stream, trip) * size * _WHOLE)
+            cell[trip], share[trip] = first + position // _WHOLE, position % _WHOLE
+    for trip in range(slot_ends[-1]):
+        row = np.uint32(cell[trip])
+        pair = sampler.cells[row, np.uint8(share[trip] >= sampler.cells[row, _OWN_SHARE])]
+        room.origin[trip], room.destination[trip] = pair >> 16, pair & 0xFFFF
 
 
 @inlined
