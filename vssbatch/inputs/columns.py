@@ -1,0 +1,106 @@
+"""Recognise columns by what their headers mean, however the words are joined, ordered or cased."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from vssbatch.errors import InputError
+from vssbatch.inputs.quality import examples
+
+_SYNONYMS = {
+    "start": "started starting from origin departure depart checkout begin",
+    "end": "ended ending stop stopped to destination dest arrival checkin finish",
+    "station": "stations kiosk",
+    "id": "number num nbr no nr code identifier",
+    "name": "",
+    "short": "",
+    "legacy": "external",
+    "time": "times datetime timestamp",
+    "date": "",
+    "utc": "gmt",
+    "lat": "latitude",
+    "lon": "lng long longitude",
+    "trip": "ride rental journey riding",
+    "bike": "bikes bicycle bicycles vehicle vehicles rideable",
+    "rider": "user member subscription subscriber casual",
+    "type": "",
+    "capacity": "dpcapacity",
+    "dock": "docks rack racks stands slots",
+    "count": "qnty qty quantity total nb",
+    "available": "free",
+    "disabled": "broken",
+    "installed": "",
+    "renting": "",
+    "returning": "",
+    "walk": "walking",
+    "drive": "driving",
+    "s": "sec secs seconds",
+    "penalty": "",
+    "": "at of the is local",
+}
+_MEANING = {
+    word: meaning for meaning, words in _SYNONYMS.items() for word in [meaning, *words.split()] if word
+}
+_MEANING["terminal"] = "station id"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A kind of table.
+
+    Each role has patterns, best first. A pattern lists the meanings that a header has, no more and no
+    fewer; those that end in "?" may be absent. Two equally good columns are an error, unless the role
+    is in `first_of_equals`.
+    """
+
+    kind: str
+    roles: Mapping[str, Sequence[str]]
+    required: Sequence[str]
+    first_of_equals: Sequence[str] = ()
+
+
+@lru_cache(maxsize=4096)
+def meanings(header: str) -> frozenset[str]:
+    """What the words of a header mean. Empty if any is unknown: "station description" is not a station."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", header) if not unicodedata.combining(c))
+    found: set[str] = set()
+    for word in re.findall(r"[^\W_]+", plain.lower().replace("#", " id ")):
+        parts = _split(word) if len(word) <= 40 else None
+        if parts is None:
+            return frozenset()
+        found.update(*(_MEANING[part].split() for part in parts))
+    return frozenset(found - {""})
+
+
+def _split(word: str) -> list[str] | None:
+    """A word such as "fromstationid" as known words, longest first."""
+    if not word:
+        return []
+    for length in range(len(word), 0, -1):
+        if word[:length] in _MEANING and (rest := _split(word[length:])) is not None:
+            return [word[:length], *rest]
+    return None
+
+
+def fits(header: str, pattern: str) -> bool:
+    words = pattern.split()
+    needed = {word for word in words if not word.endswith("?")}
+    return needed <= meanings(header) <= {word.rstrip("?") for word in words}
+
+
+def recognise(name: str, header: Sequence[str], layout: Layout) -> dict[str, str]:
+    """The column that plays each role, for the roles that have one."""
+    found = {}
+    for role, patterns in layout.roles.items():
+        choices = [[column for column in header if column == role]]
+        choices += [[column for column in header if fits(column, pattern)] for pattern in patterns]
+        best = next(filter(None, choices), [])
+        if len(best) > 1 and (role not in layout.first_of_equals or len(set(best)) < len(best)):
+            raise InputError(
+                f"{name}: the columns {examples(best)} could each be {role}. Rename or remove all but one."
+            )
+        if best:
+            found[role] = best[0]
+    return found

@@ -1,0 +1,74 @@
+"""The station lists of GBFS 1 to 3 (station_information and station_status) as flat text."""
+
+import json
+from datetime import UTC, datetime
+from typing import Any
+
+import polars as pl
+
+from vssbatch.errors import InputError
+
+# Where GBFS versions name one field differently, the first that a feed has is read.
+_FIELDS = [
+    *(
+        "station_id",
+        "short_name",
+        "stationCode",
+        "legacy_id",
+        "external_id",
+        "name",
+        "lat",
+        "lon",
+        "capacity",
+    ),
+    "num_bikes_available num_vehicles_available",
+    "num_bikes_disabled num_vehicles_disabled",
+    *("num_docks_available", "num_docks_disabled", "is_installed", "is_renting", "is_returning"),
+]
+
+
+def parse_feed(name: str, text: str) -> tuple[pl.DataFrame, datetime | None]:
+    """A row for each station, and the time at which the feed was updated."""
+    try:
+        # Numbers stay as written, so that an id of 5379.10 does not become 5379.1.
+        feed = json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{name}, line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). "
+            "Download the feed again."
+        ) from None
+    except RecursionError:
+        feed = None
+    data = feed.get("data") if isinstance(feed, dict) else None
+    stations = data.get("stations") if isinstance(data, dict) else None
+    if not isinstance(stations, list) or not stations or not all(isinstance(s, dict) for s in stations):
+        raise InputError(
+            f"{name} has no list of stations at data.stations. "
+            "JSON must be a GBFS station_information or station_status file."
+        )
+    present = {field for station in stations for field in station}
+    fields = [field for names in _FIELDS for field in [n for n in names.split() if n in present][:1]]
+    cells = {field: pl.Series([_text(s.get(field)) for s in stations], dtype=pl.String) for field in fields}
+    return pl.DataFrame(cells), _instant(feed.get("last_updated", feed.get("lastUpdatedOther")))
+
+
+def _text(value: Any) -> str | None:
+    if isinstance(value, list) and value and isinstance(value[0], dict):  # GBFS 3: one text a language
+        value = value[0].get("text")
+    if value is None or value == []:
+        return None
+    return str(value).encode(errors="replace").decode().strip() or None
+
+
+def _instant(value: Any) -> datetime | None:
+    """POSIX seconds (GBFS 1 and 2) or RFC 3339 (GBFS 3)."""
+    try:
+        seconds = float(value)
+        return datetime.fromtimestamp(seconds / 1000 if seconds > 1e11 else seconds, UTC)
+    except (TypeError, ValueError, OverflowError, OSError):
+        pass
+    try:
+        instant = datetime.fromisoformat(value)
+    except (TypeError, ValueError):
+        return None
+    return instant.astimezone(UTC) if instant.tzinfo else None

@@ -1,0 +1,78 @@
+"""Tonight's state of the stations, from GBFS station_status or a table."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from vssbatch.errors import InputError
+from vssbatch.inputs.columns import Layout
+from vssbatch.inputs.ids import index_stations, note_unlisted
+from vssbatch.inputs.quality import Read, named, tally
+from vssbatch.inputs.sheets import Sheet, without_repeats
+from vssbatch.inputs.stations import ID_PATTERNS, OWN_ID
+from vssbatch.inputs.tables import Table, open_tables
+
+_FLAGS = ["is_installed", "is_renting", "is_returning"]
+_VALUES = ["bikes", "docks", "disabled_bikes", "disabled_docks", *_FLAGS]
+_LAYOUT = Layout(
+    "station status",
+    {
+        "station_id": ID_PATTERNS,
+        "bikes": ["bike available id? count?", "bike count?", "bike id"],
+        "docks": ["dock available id? count? bike?", "dock"],
+        "disabled_bikes": ["bike disabled id? count?"],
+        "disabled_docks": ["dock disabled id? count?"],
+        "is_installed": ["installed"],
+        "is_renting": ["renting"],
+        "is_returning": ["returning"],
+    },
+    required=["station_id", "bikes"],
+    first_of_equals=["station_id"],
+)
+
+
+def read_status(files: Sequence[str], stations: pl.DataFrame) -> Read:
+    """A row for each station in the status, sorted by `station`, its index.
+
+    `docks` and `reported_at` are null where they are not given; nothing is disabled and every flag is
+    true unless the file says otherwise. Bikes may exceed the capacity.
+    """
+    notes: list[str] = []
+    name = named(files)
+    parts = [(_read(table), table.is_gbfs) for table in open_tables(files, _LAYOUT, notes)]
+    rows = pl.concat([part for part, _ in parts])
+    is_gbfs = all(is_gbfs for _, is_gbfs in parts)
+    known = index_stations(
+        name, rows, ["station"], stations, notes, prefer=OWN_ID if is_gbfs else "station_id"
+    )
+    filled = known.drop_nulls("bikes")
+    if filled.is_empty():
+        raise InputError(f"{name}: no station has a number of bikes. Fill them in.")
+    if is_gbfs:
+        # A feed is not the user's to mend, so the latest report stands.
+        frame = filled.sort("station", "reported_at", maintain_order=True)
+        frame = frame.unique("station", keep="last", maintain_order=True)
+        if frame.height < filled.height:
+            notes.append(f"{name}: stations that are listed twice take their latest report.")
+    else:
+        frame = without_repeats(filled, ["station"], _VALUES, "the same station")
+    note_unlisted(name, frame["station"], stations, notes)
+    counts = tally(
+        frame.height,
+        unknown_station=rows.height - known.height,
+        no_bike_count=known.height - filled.height,
+        repeated=filled.height - frame.height,
+    )
+    return Read(frame.select("station", *_VALUES, "reported_at"), counts, tuple(notes))
+
+
+def _read(table: Table) -> pl.DataFrame:
+    sheet = Sheet(table)
+    return sheet.frame(
+        sheet.ids("station_id").alias("station"),
+        sheet.count("bikes"),
+        sheet.count("docks"),
+        sheet.count("disabled_bikes").fill_null(0),
+        sheet.count("disabled_docks").fill_null(0),
+        *(sheet.flag(flag).fill_null(True) for flag in _FLAGS),
+    ).with_columns(reported_at=pl.lit(table.updated_at, pl.Datetime("us", "UTC")))

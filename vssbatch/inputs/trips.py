@@ -1,0 +1,152 @@
+"""Any operator's trip files as batches of canonical columns, with every row still there."""
+
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from vssbatch.errors import InputError
+from vssbatch.inputs.clock import Clock, Times, clock_of, shortest_reading
+from vssbatch.inputs.columns import Layout, meanings
+from vssbatch.inputs.tables import Table, as_text, open_tables
+from vssbatch.inputs.text import MALFORMED, PLACE
+from vssbatch.inputs.timestamps import decide_day_first, depends_on_order, parse_times
+
+TIMES = ["started_at", "ended_at"]
+STATIONS = ["start_station_id", "end_station_id"]
+COORDINATES = ["start_lat", "start_lon", "end_lat", "end_lon"]
+
+
+def _roles(side: str, time: str) -> dict[str, list[str]]:
+    return {
+        time: [f"{side} time date? utc? trip?", f"{side} date utc? trip?", f"{side} utc? trip?"],
+        f"{side}_date": [f"{side} date utc? trip?"],
+        f"{side}_station_id": [f"{side} station id", f"{side} id", f"{side} station", f"{side} station name"],
+        f"{side}_station_name": [f"{side} name station?", f"{side} station"],
+        f"{side}_lat": [f"{side} lat station?"],
+        f"{side}_lon": [f"{side} lon station?"],
+    }
+
+
+_LAYOUT = Layout(
+    "trips",
+    _roles("start", "started_at")
+    | _roles("end", "ended_at")
+    | {
+        "trip_id": ["trip id", "id"],
+        "bike_id": ["bike id", "bike"],
+        "bike_type": ["bike type"],
+        "rider_type": ["rider type", "rider"],
+        "malformed_line": [],
+        "unreadable_times": [],
+    },
+    required=[*TIMES, *STATIONS],
+    first_of_equals=["bike_type", "rider_type", "start_station_name", "end_station_name"],
+)
+
+
+def trip_batches(
+    files: Sequence[str], timezone: str, further: Sequence[str], notes: list[str]
+) -> Iterator[pl.DataFrame]:
+    """Every row of the files in order: `TIMES`, `STATIONS` and the `further` canonical columns.
+
+    Times are microseconds since 1970 in UTC, null if unreadable. A column that a file lacks is null.
+    """
+    clock = clock_of(timezone)
+    for table in open_tables(files, _LAYOUT, notes):
+        ingested_in = table.metadata.get("timezone", timezone)
+        if ingested_in != timezone:
+            notes.append(f"{table.name} was ingested in the time zone {ingested_in}, not {timezone}.")
+        yield from _table_batches(table, clock, further, notes)
+
+
+def _table_batches(
+    table: Table, clock: Clock, further: Sequence[str], notes: list[str]
+) -> Iterator[pl.DataFrame]:
+    time_roles = [*TIMES, "start_date", "end_date"]
+    day_first: bool | None = None
+    timed, unreadable, example = 0, 0, ""
+    for cells in table.batches(_columns(table, [*time_roles, *STATIONS, *further])):
+        written = _written_times(table, cells)
+        if day_first is None and any(map(depends_on_order, written)):
+            every = (
+                s for more in table.batches(_columns(table, time_roles)) for s in _written_times(table, more)
+            )
+            day_first = decide_day_first(table.name, every, notes)
+        times = _instants(table, written, bool(day_first), clock)
+        lost = [time.is_null() & text.is_not_null() for time, text in zip(times, written, strict=True)]
+        timed += cells.height
+        unreadable += int((lost[0] | lost[1]).sum())
+        for role, text, wrong in zip(TIMES, written, lost, strict=True):
+            if not example and wrong.any():
+                row = wrong.arg_true()[0]
+                example = (
+                    f"{table.name}, {table.unit} {cells[PLACE][row]}, column {table.columns[role]!r}: "
+                    f"{str(text[row])[:80]!r} is not a date and time"
+                )
+        batch = pl.DataFrame([*times, *(_column(table, cells, role) for role in [*STATIONS, *further])])
+        if "malformed_line" in further and table.unit == "line":
+            batch = batch.with_columns(malformed_line=cells[MALFORMED])
+        if "unreadable_times" in further and (lost[0] | lost[1]).any():
+            both = pl.concat_str(
+                [pl.lit(text.cast(pl.String).fill_null("")) for text in written], separator=" | "
+            )
+            batch = batch.with_columns(unreadable_times=pl.when(lost[0] | lost[1]).then(both))
+        yield batch
+    if 2 * unreadable > timed:
+        raise InputError(
+            f"{example}, and {unreadable:,} of {timed:,} trips are like that. "
+            "Write times like 2023-01-31 17:05:00, with an offset if they are not local."
+        )
+    if unreadable:
+        notes.append(f"{example}. Trips with such a time: {unreadable:,}.")
+
+
+def _columns(table: Table, roles: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys(table.columns[role] for role in roles if role in table.columns))
+
+
+def _column(table: Table, cells: pl.DataFrame, role: str) -> pl.Series:
+    kind = pl.Float64 if role in COORDINATES else pl.String
+    if role not in table.columns:
+        return pl.repeat(None, cells.height, dtype=kind, eager=True).alias(role)
+    column = cells[table.columns[role]].alias(role)
+    if role not in COORDINATES:
+        return as_text(column)
+    if not column.dtype.is_numeric():
+        column = column.cast(pl.String).str.replace(",", ".", literal=True)
+    return column.cast(kind, strict=False)
+
+
+def _written_times(table: Table, cells: pl.DataFrame) -> list[pl.Series]:
+    """The start and end as the file has them, joined to their dates where those stand apart."""
+    written = []
+    for role, date_role in zip(TIMES, ["start_date", "end_date"], strict=True):
+        times = cells[table.columns[role]]
+        if not (times.dtype.is_numeric() or isinstance(times.dtype, pl.Datetime)):
+            times = times.cast(pl.String)
+            if table.columns.get(date_role, times.name) != times.name:
+                dated = cells[table.columns[date_role]].cast(pl.String) + " " + times
+                times = dated.zip_with(times.str.contains(r"^\d{1,2}:").fill_null(False), times)
+        written.append(times)
+    return written
+
+
+def _instants(table: Table, written: Sequence[pl.Series], day_first: bool, clock: Clock) -> list[pl.Series]:
+    parsed = [parse_times(cells, day_first) for cells in written]
+    for k, role in enumerate(TIMES):
+        if "utc" in meanings(table.columns[role]):
+            parsed[k] = parsed[k].with_columns(zoned=pl.lit(True))
+    if all(times["zoned"].all() for times in parsed):
+        return [times["time"].alias(role) for role, times in zip(TIMES, parsed, strict=True)]
+    chosen = shortest_reading(_readings(parsed[0], clock), _readings(parsed[1], clock))
+    return [
+        pl.Series(role, instants).set(times["time"].is_null(), None)
+        for role, instants, times in zip(TIMES, chosen, parsed, strict=True)
+    ]
+
+
+def _readings(times: pl.DataFrame, clock: Clock) -> tuple[Times, Times]:
+    written, zoned = times["time"].fill_null(0).to_numpy(), times["zoned"].to_numpy()
+    before, after = clock.instants(written)
+    before[zoned] = after[zoned] = written[zoned]
+    return before, after
