@@ -1,0 +1,95 @@
+"""Ruin and recreate under simulated annealing: the schedule, and the way in and out of the kernels."""
+
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from vssbatch.models.repositioning.checker import check_plan
+from vssbatch.models.repositioning.plan import Plan, idle_plan
+from vssbatch.models.repositioning.problem import Repositioning, Truck
+from vssbatch.models.repositioning.search.annealing import Search
+from vssbatch.models.solving import Solved, Status, Stop
+from vssbatch.models.streams import stream_key
+
+# Temperatures, in units of what an average leg of driving costs.
+HOT, COLD = 1.0, 0.02
+# The last of the time goes to exact quantities.
+POLISH_SHARE, POLISH_S = 0.03, 0.2
+
+
+def plan_routes(problem: Repositioning, stop: Stop, seed: int, start: Plan | None = None) -> Solved[Plan]:
+    """Route the trucks so that penalties plus driving cost are least.
+
+    The plan is valid at any limit, and no worse than idle trucks or than `start`, which must be valid.
+    With `stop.iterations` the cooling follows iterations and not the clock, so that a run is repeatable.
+    """
+    began = perf_counter()
+    known = [idle_plan(problem)] if start is None else [idle_plan(problem), start]
+    objective, plan = min(((check_plan(problem, p).objective, p) for p in known), key=lambda pair: pair[0])
+    if not problem.trucks:
+        return Solved(plan, "converged", objective, None, perf_counter() - began)
+    budget = _Budget(began + stop.seconds - min(POLISH_SHARE * stop.seconds, POLISH_S), stop.iterations)
+    status = budget.exhausted()
+    if status is None:
+        search = Search(problem, plan, stream_key(seed, "reposition"))
+        status = _anneal_in_rounds(search, problem.size, budget)
+        for truck in range(len(problem.trucks)):
+            if perf_counter() > began + stop.seconds:
+                status = "time_limit"
+                break
+            search.polish(truck)
+        if search.best_objective() <= objective + search.network.tolerance:
+            objective, plan = search.best_objective(), search.best_plan()
+    return Solved(plan, status, objective, None, perf_counter() - began, budget.spent)
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from the cache, so that no time limit pays for it."""
+    one = np.ones(1, np.int64)
+    problem = Repositioning(one, one, np.zeros((1, 2)), np.zeros((1, 1)), (Truck(1, 0),), 1, 1, 1, 1)
+    search = Search(problem, idle_plan(problem), 0)
+    search.anneal(1, HOT, 1.0)
+    search.polish(0)
+    search.resume_from_best()
+    search.best_objective()
+
+
+@dataclass
+class _Budget:
+    deadline: float
+    iterations: int | None
+    spent: int = 0
+
+    def exhausted(self) -> Status | None:
+        if self.iterations is not None and self.spent >= self.iterations:
+            return "iteration_limit"
+        return "time_limit" if perf_counter() >= self.deadline else None
+
+
+def _anneal_in_rounds(search: Search, size: int, budget: _Budget) -> Status:
+    """A city takes the whole budget for one cooling. A small problem is reheated until that stops helping."""
+    round_iterations, patience = 2000 + 40 * size**2, max(size, 5)
+    fruitless = 0
+    while fruitless < patience:
+        before = search.best_objective()
+        _cool(search, round_iterations, budget)
+        if status := budget.exhausted():
+            return status
+        fruitless = 0 if search.best_objective() < before - search.network.tolerance else fruitless + 1
+    return "converged"
+
+
+def _cool(search: Search, iterations: int, budget: _Budget) -> None:
+    """Go from hot to cold in these iterations, or in what is left of the budget if that is less."""
+    if budget.iterations is not None:
+        iterations = min(iterations, budget.iterations - budget.spent)
+    began, done = perf_counter(), 0
+    while done < iterations and (now := perf_counter()) < budget.deadline:
+        progress = done / iterations
+        if budget.iterations is None:
+            progress = max(progress, (now - began) / (budget.deadline - began))
+        done += search.anneal(
+            iterations - done, HOT * (COLD / HOT) ** progress, (COLD / HOT) ** (1 / iterations)
+        )
+    budget.spent += done

@@ -1,0 +1,44 @@
+"""Where each truck goes, and what it does there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vssbatch.models.arrays import Floats, Ints, require
+from vssbatch.models.repositioning.problem import Repositioning, whole_numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """One truck's stops, from its home back to its home.
+
+    `change` is the bikes loaded onto the truck at each stop; negative, unloaded. `wait_s` is the seconds
+    that it waits at each stop before handling.
+    """
+
+    nodes: Ints
+    change: Ints
+    wait_s: Floats | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("nodes", "change"):
+            object.__setattr__(self, name, whole_numbers(getattr(self, name), name))
+        require(self.change.shape == self.nodes.shape, "each stop needs a node and a change")
+        if self.wait_s is not None:
+            object.__setattr__(self, "wait_s", np.ascontiguousarray(self.wait_s, np.float64))
+            require(self.wait_s.shape == self.nodes.shape, "each stop needs a wait")
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """One route for each truck, in the order of the problem's trucks."""
+
+    routes: tuple[Route, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "routes", tuple(self.routes))
+
+
+def idle_plan(problem: Repositioning) -> Plan:
+    """Every truck stays at home."""
+    return Plan(tuple(Route(np.full(2, truck.home), np.zeros(2, np.int64)) for truck in problem.trucks))

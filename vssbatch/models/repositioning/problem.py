@@ -1,0 +1,88 @@
+"""What the trucks find when the night begins."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from vssbatch.models.arrays import Floats, Ints, require
+
+
+@dataclass(frozen=True)
+class Truck:
+    """Carries at most `capacity` bikes, and starts and ends empty at node `home`."""
+
+    capacity: int
+    home: int
+
+    def __post_init__(self) -> None:
+        for name in ("capacity", "home"):
+            value = getattr(self, name)
+            require(value >= 0 and value == int(value), f"a truck's {name} must be whole and not negative")
+            object.__setattr__(self, name, int(value))
+
+
+@dataclass(frozen=True, eq=False)
+class Repositioning:
+    """Minimise the nodes' penalties plus `travel_cost_per_s` for each second of driving.
+
+    Node i costs `penalty[i, min(b, width - 1)]` when it ends with b bikes; a depot is a node whose row is
+    zero. `bikes` may exceed `capacity`, but an unloading never leaves a node above its capacity.
+    `drive_s` is indexed [from, to], and its diagonal is set to zero. A truck's shift holds its driving,
+    `load_s` and `unload_s` for each bike, and `stop_s` for each stop between its first and its last.
+    """
+
+    bikes: Ints
+    capacity: Ints
+    penalty: Floats
+    drive_s: Floats
+    trucks: tuple[Truck, ...]
+    shift_s: float
+    load_s: float
+    unload_s: float
+    travel_cost_per_s: float
+    stop_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("bikes", "capacity"):
+            object.__setattr__(self, name, whole_numbers(getattr(self, name), name))
+            require(np.all(getattr(self, name) >= 0), f"{name} cannot be negative")
+        require(self.size > 0, "repositioning needs a node")
+        require(len(self.capacity) == self.size, "each node needs bikes and a capacity")
+
+        penalty = np.ascontiguousarray(self.penalty, np.float64)
+        require(
+            penalty.ndim == 2 and len(penalty) == self.size and penalty.size > 0,
+            "penalty needs a row per node",
+        )
+        require(np.all(np.isfinite(penalty)), "penalties must be finite")
+        object.__setattr__(self, "penalty", penalty)
+
+        drive_s = np.array(self.drive_s, np.float64, order="C")
+        require(drive_s.shape == (self.size, self.size), "drive_s needs a row and a column per node")
+        np.fill_diagonal(drive_s, 0.0)
+        require(np.all(np.isfinite(drive_s) & (drive_s >= 0)), "drive_s must be finite and not negative")
+        object.__setattr__(self, "drive_s", drive_s)
+
+        object.__setattr__(self, "trucks", tuple(self.trucks))
+        require(all(truck.home < self.size for truck in self.trucks), "a truck's home must be a node")
+        for name in ("shift_s", "load_s", "unload_s", "travel_cost_per_s", "stop_s"):
+            value = float(getattr(self, name))
+            require(math.isfinite(value) and value >= 0, f"{name} must be finite and not negative")
+            object.__setattr__(self, name, value)
+
+    @property
+    def size(self) -> int:
+        return len(self.bikes)
+
+    def penalty_at(self, bikes: Ints) -> Floats:
+        """Each node's penalty when it holds these bikes."""
+        return self.penalty[np.arange(self.size), np.minimum(bikes, self.penalty.shape[1] - 1)]
+
+
+def whole_numbers(values: Ints, name: str) -> Ints:
+    """A vector as int64, refusing what the cast would round."""
+    given = np.asarray(values)
+    require(given.ndim == 1, f"{name} must be a vector")
+    require(np.all(np.isfinite(given) & (given == np.round(given))), f"{name} must be whole numbers")
+    return np.ascontiguousarray(given, np.int64)

@@ -1,0 +1,155 @@
+"""Quantities for a given route, as a convex minimum-cost flow along it.
+
+A transfer has one more bike on the truck at one stop and one fewer at another. These are the shortest paths
+and cycles of the flow, so a route with no helpful transfer has the best quantities under the guide, if it
+visits no station twice.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vssbatch.models.repositioning.search.jit import inlined, inner
+from vssbatch.models.repositioning.search.network import Network, slope
+from vssbatch.models.repositioning.search.tours import (
+    GIVE,
+    TAKE,
+    Tours,
+    level_of,
+    most_moved,
+    set_change,
+    unclaimed,
+)
+
+
+class Transfer(NamedTuple):
+    cost: float
+    take: int
+    give: int
+
+
+class End(NamedTuple):
+    """One end of a transfer."""
+
+    cost: float
+    stop: int
+
+
+@inlined
+def step_cost(network: Network, tours: Tours, truck: int, stop: int, way: int) -> float:
+    """The guide's change when the stop takes or gives one more bike; infinite if it cannot."""
+    node = tours.nodes[truck, stop]
+    if tours.change[truck, stop] * way >= 0 and unclaimed(network, tours, node, way) <= 0:
+        return np.inf
+    return slope(network, node, level_of(network, tours, node), way)
+
+
+@inlined
+def _better(best: Transfer, take: End, give: End) -> Transfer:
+    cost = take.cost + give.cost
+    return Transfer(cost, take.stop, give.stop) if cost < best.cost else best
+
+
+@inlined
+def _cheaper(one: End, other: End) -> End:
+    return other if other.cost < one.cost else one
+
+
+@inlined
+def _best_transfers(network: Network, tours: Tours, truck: int) -> tuple[Transfer, Transfer, Transfer]:
+    """The cheapest transfers that handle one bike more, as many as before, and one fewer."""
+    nowhere = End(np.inf, 0)
+    add = swap = drop = Transfer(np.inf, 0, 0)
+    # The cheapest earlier stop of each kind that the loads in between leave within reach.
+    load_more = unload_less = unload_more = load_less = nowhere
+    capacity = network.truck_capacity[truck]
+    for stop in range(tours.length[truck]):
+        change, load = tours.change[truck, stop], tours.load[truck, stop]
+        take = End(step_cost(network, tours, truck, stop, TAKE), stop)
+        give = End(step_cost(network, tours, truck, stop, GIVE), stop)
+        if change > 0:
+            add, drop = _better(add, take, unload_more), _better(drop, unload_less, give)
+            swap = _better(_better(swap, take, load_less), load_more, give)
+            load_more, load_less = _cheaper(load_more, take), _cheaper(load_less, give)
+        elif change < 0:
+            add, drop = _better(add, load_more, give), _better(drop, take, load_less)
+            swap = _better(_better(swap, take, unload_more), unload_less, give)
+            unload_less, unload_more = _cheaper(unload_less, take), _cheaper(unload_more, give)
+        else:
+            add = _better(_better(add, take, unload_more), load_more, give)
+            swap = _better(_better(swap, take, load_less), unload_less, give)
+            load_more, unload_more = _cheaper(load_more, take), _cheaper(unload_more, give)
+        if load == capacity:
+            load_more = unload_less = nowhere
+        if load == 0:
+            unload_more = load_less = nowhere
+    return add, swap, drop
+
+
+@inlined
+def _cost(network: Network, tours: Tours, truck: int, transfer: Transfer) -> float:
+    """Unlike the sweep, this sees that two visits to one node cancel."""
+    cost = step_cost(network, tours, truck, transfer.take, TAKE)
+    cost += step_cost(network, tours, truck, transfer.give, GIVE)
+    same_node = tours.nodes[truck, transfer.take] == tours.nodes[truck, transfer.give]
+    return 0.0 if same_node and cost < np.inf else cost
+
+
+@inlined
+def _true_cost(network: Network, tours: Tours, truck: int, transfer: Transfer) -> float:
+    return np.inf if transfer.cost == np.inf else _cost(network, tours, truck, transfer)
+
+
+@inlined
+def _repeat(network: Network, tours: Tours, truck: int, transfer: Transfer, most: int, limit: float) -> float:
+    """Make a transfer, and again up to `most` times while it costs at most `limit`. Returns the cost."""
+    take, give, load = transfer.take, transfer.give, tours.load[truck]
+    change = tours.change[truck]
+    for stop in range(min(take, give), max(take, give)):
+        most = min(most, network.truck_capacity[truck] - load[stop] if take < give else load[stop])
+    # Past zero a stop's handling rises again, which is another kind of transfer.
+    most = min(most, -change[take] if change[take] < 0 else most, change[give] if change[give] > 0 else most)
+    count, total, cost = 0, 0.0, _cost(network, tours, truck, transfer)
+    while count == 0 or (count < most and cost <= limit):
+        set_change(network, tours, truck, take, change[take] + 1)
+        set_change(network, tours, truck, give, change[give] - 1)
+        count, total = count + 1, total + cost
+        cost = _cost(network, tours, truck, transfer)
+    for stop in range(min(take, give), max(take, give)):
+        load[stop] += count if take < give else -count
+    return total
+
+
+@inner
+def rebalance(network: Network, tours: Tours, truck: int, floor_price: float) -> None:
+    """Fit the quantities to the shift, moving only bikes that repay their time at `floor_price` a second.
+
+    Sets the truck's price of time: the floor, or in a full shift what its least useful bike earns.
+    """
+    most = most_moved(network, tours, truck)
+    toll = floor_price * network.handling_s + 4 * network.tolerance
+    total, at_last_exchange = 0.0, np.inf
+    while True:
+        add, swap, drop = _best_transfers(network, tours, truck)
+        spare = most - tours.moved[truck]
+        drop_cost = _true_cost(network, tours, truck, drop)
+        add_gain = -_true_cost(network, tours, truck, add) - toll
+        swap_gain, drop_gain = -_true_cost(network, tours, truck, swap), toll - drop_cost
+        gain = max(add_gain if spare > 0 else 0.0, swap_gain, drop_gain)
+        # A transfer is repeated while it keeps half of its gain, which saves most of the sweeps.
+        if gain > network.tolerance:
+            if gain == swap_gain:
+                transfer, count, limit = swap, 1 << 40, -gain / 2
+            elif gain == drop_gain:
+                transfer, count, limit = drop, 1 << 40, toll - gain / 2
+            else:
+                transfer, count, limit = add, spare, -toll - gain / 2
+        elif spare < 0:
+            transfer, count, limit = drop, -spare, drop_cost
+        elif add_gain + drop_gain > network.tolerance and total < at_last_exchange - network.tolerance:
+            transfer, count, limit, at_last_exchange = drop, 1, drop_cost, total
+        else:
+            break
+        total += _repeat(network, tours, truck, transfer, count, limit)
+    full = spare == 0 and drop_cost < np.inf
+    tours.price[truck] = max(floor_price, drop_cost / network.handling_s) if full else floor_price
