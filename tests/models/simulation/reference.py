@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import simpy
 
 
@@ -26,78 +27,66 @@ class Turn(simpy.Event):
 
 class Reference:
     def __init__(self, city):
-        self.capacity = city.capacity.tolist()
-        self.ride_s = city.ride_s.tolist()
-        self.walk_s = city.walk_s.tolist()
-        for station, row in enumerate(self.walk_s):
-            row[station] = 0.0
+        self.capacity = city.capacity
+        self.ride_s = city.ride_s.astype(float)
+        self.walk_s = city.walk_s.astype(float)
+        np.fill_diagonal(self.walk_s, 0)
 
     def run(self, inventory, days, day):
         """The journeys of one day, and the bikes at each station after it."""
         self.env = simpy.Environment()
-        self.bikes = [int(bikes) for bikes in inventory]
+        self.bikes = np.array(inventory)
         trips = slice(days.offsets[day], days.offsets[day + 1])
         wishes = zip(
             *(each[trips].tolist() for each in (days.start_s, days.origin, days.destination)), strict=True
         )
         riders = [self.env.process(self.rider(number, *wish)) for number, wish in enumerate(wishes)]
         self.env.run()
-        return [rider.value for rider in riders], self.bikes
+        return [rider.value for rider in riders], self.bikes.tolist()
 
     def rider(self, number, start_s, origin, destination):
         journey, here = Journey(), origin
+        direct_s = self.ride_s.item(origin, destination)
+        due_s = start_s + direct_s
+        shortest_ride_s = direct_s if origin == destination else 0.0
         yield Turn(self.env, start_s, number)
 
         while self.bikes[here] == 0:
             journey.shortage = True
-            options = [
-                (self.walk_s[here][k] + self.riding_s(k, origin, destination), k)
-                for k, bikes in enumerate(self.bikes)
-                if bikes > 0
-            ]
-            best_s, station = min(options, default=(float("inf"), None))
-            on_foot_s = self.on_foot_s(here, origin, destination)
-            if best_s >= on_foot_s:
-                return self.arrive(journey, on_foot_s, start_s + self.ride_s[origin][destination])
-            yield Turn(self.env, self.walk_s[here][station], number)
+            on_foot_s = self.walk_s[here, destination]
+            if origin == destination:
+                on_foot_s = on_foot_s + direct_s + max(direct_s, 300.0)
+            via_s = self.walk_s[here] + np.maximum(self.ride_s[:, destination], shortest_ride_s)
+            station = quickest(via_s, self.bikes > 0)
+            if station is None or via_s[station] >= on_foot_s:
+                return self.arrive(journey, on_foot_s, due_s)
+            yield Turn(self.env, self.walk_s.item(here, station), number)
             here = station
 
         self.bikes[here] -= 1
         journey.rent_station = here
-        yield Turn(self.env, self.riding_s(here, origin, destination), number)
+        yield Turn(self.env, max(self.ride_s.item(here, destination), shortest_ride_s), number)
         here = destination
 
         while self.bikes[here] >= self.capacity[here]:
             journey.surplus = True
-            options = [
-                (self.ride_s[here][k] + self.walk_s[k][destination], k)
-                for k, bikes in enumerate(self.bikes)
-                if bikes < self.capacity[k]
-            ]
-            if not options:
+            station = quickest(self.ride_s[here] + self.walk_s[:, destination], self.bikes < self.capacity)
+            if station is None:
                 break
-            _, station = min(options)
-            yield Turn(self.env, self.ride_s[here][station], number)
+            yield Turn(self.env, self.ride_s.item(here, station), number)
             here = station
 
         self.bikes[here] += 1
         journey.return_station = here
-        return self.arrive(
-            journey, self.walk_s[here][destination], start_s + self.ride_s[origin][destination]
-        )
-
-    def riding_s(self, station, origin, destination):
-        if origin == destination:
-            return max(self.ride_s[station][origin], self.ride_s[origin][origin])
-        return self.ride_s[station][destination]
-
-    def on_foot_s(self, here, origin, destination):
-        if origin == destination:
-            outing_s = self.ride_s[origin][origin]
-            return self.walk_s[here][origin] + outing_s + max(outing_s, 300.0)
-        return self.walk_s[here][destination]
+        return self.arrive(journey, self.walk_s.item(here, destination), due_s)
 
     def arrive(self, journey, remaining_s, due_s):
         journey.arrival_s = self.env.now + remaining_s
         journey.excess_s = max(0.0, journey.arrival_s - due_s)
         return journey
+
+
+def quickest(seconds, can_serve):
+    """The first of the quickest stations that can serve, if any can."""
+    station = int(np.where(can_serve, seconds, np.inf).argmin())
+    return station if can_serve[station] else None

@@ -52,9 +52,9 @@ def choose_bike(network: Network, bikes: Ints, here: int, origin: int, destinati
 
 
 @inlined
-def choose_dock(network: Network, bikes: Ints, here: int, destination: int) -> int:
-    """Rule II: the station with a free dock that gets her there soonest, or NOWHERE if all are full."""
-    chosen, best_s = NOWHERE, np.inf
+def choose_dock(network: Network, bikes: Ints, here: int, destination: int) -> tuple[int, float]:
+    """Rule II: the station with a free dock that gets her there soonest, or NOWHERE; and the walk from it."""
+    chosen, best_s, walk_back_s = NOWHERE, np.inf, 0.0
     for rank in range(len(bikes)):
         walk_s = np.float64(network.dock_walk_s[destination, rank])
         if walk_s > best_s:
@@ -63,5 +63,5 @@ def choose_dock(network: Network, bikes: Ints, here: int, destination: int) -> i
         if bikes[station] < network.capacity[station]:
             total_s = network.ride_s[here, station] + walk_s
             if total_s < best_s or (total_s == best_s and station < chosen):
-                chosen, best_s = station, total_s
-    return chosen
+                chosen, best_s, walk_back_s = station, total_s, walk_s
+    return chosen, walk_back_s

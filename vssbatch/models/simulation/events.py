@@ -37,7 +37,9 @@ def kind_of(code: int) -> int:
 
 @inlined
 def precedes(time_s: float, code: int, other_s: float, other_code: int) -> bool:
-    return (time_s < other_s) | ((time_s == other_s) & (code < other_code))
+    if time_s == other_s:
+        return code < other_code
+    return time_s < other_s
 
 
 class Queue(NamedTuple):
@@ -70,14 +72,17 @@ def drop_first(queue: Queue) -> None:
     queue.length[0] -= 1
     last = queue.length[0]
     time_s, code = queue.time_s[last], queue.code[last]
-    place, child = 0, 1
+    # Unsigned places spare Numba's test for negative indices, which would lengthen every step down.
+    place, child = np.uint32(0), np.uint32(1)
     while child < last:
-        child += precedes(
-            queue.time_s[child + 1], queue.code[child + 1], queue.time_s[child], queue.code[child]
+        right = np.uint32(child + 1)
+        right_is_first = precedes(
+            queue.time_s[right], queue.code[right], queue.time_s[child], queue.code[child]
         )
+        child = np.uint32(child + right_is_first)
         if not precedes(queue.time_s[child], queue.code[child], time_s, code):
             break
         queue.time_s[place], queue.code[place] = queue.time_s[child], queue.code[child]
-        place, child = child, 2 * child + 1
+        place, child = child, np.uint32(2 * child + 1)
     queue.time_s[place], queue.code[place] = time_s, code
     queue.time_s[last] = np.inf

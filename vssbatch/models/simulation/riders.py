@@ -76,6 +76,7 @@ def _divert(trips: Trips, state: State, trip: int, here: int) -> None:
     state.journeys.diverted[trip] = True
     state.journeys.heading_to[trip] = here
     state.journeys.rented_at[trip] = trips.origin[trip]
+    state.journeys.walk_back_s[trip] = 0
 
 
 @inlined
@@ -107,12 +108,13 @@ def _want_dock(network: Network, trips: Trips, state: State, trip: int, kind: in
         if kind == ARRIVE:
             state.tally.riders[SURPLUSES] += 1
             state.tally.station_surpluses[here] += 1
-        station = choose_dock(network, state.bikes, here, destination)
+        station, walk_back_s = choose_dock(network, state.bikes, here, destination)
         if station != NOWHERE:
+            state.journeys.walk_back_s[trip] = walk_back_s
             _go(state, trip, RETRY_RETURN, station, now_s + network.ride_s[here, station])
             return
     state.bikes[here] += 1
-    _end(state, trip, here, now_s + network.walk_s[here, destination])
+    _end(state, trip, here, now_s + state.journeys.walk_back_s[trip])
 
 
 @inlined

@@ -150,7 +150,8 @@ def _draw_pairs(sampler: Sampler, stream: np.uint64, room: Trips, slot_ends: Int
             cell[trip], share[trip] = first + position // _WHOLE, position % _WHOLE
     for trip in range(slot_ends[-1]):
         row = np.uint32(cell[trip])
-        pair = sampler.cells[row, np.uint8(share[trip] >= sampler.cells[row, _OWN_SHARE])]
+        column = _OWN_PAIR if share[trip] < sampler.cells[row, _OWN_SHARE] else _OTHER_PAIR
+        pair = sampler.cells[row, np.uint8(column)]
         room.origin[trip], room.destination[trip] = pair >> 16, pair & 0xFFFF
 
 

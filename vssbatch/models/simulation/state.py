@@ -18,6 +18,7 @@ class Journeys(NamedTuple):
     heading_to: Ints
     rented_at: Ints
     returned_at: Ints
+    walk_back_s: Floats  # from `heading_to`, kept because looking it up again would miss the cache
     arrival_s: Floats
 
 
@@ -49,6 +50,7 @@ def new_state(stations: int, trips: int) -> State:
             heading_to=np.zeros(trips, np.int32),
             rented_at=np.zeros(trips, np.int32),
             returned_at=np.zeros(trips, np.int32),
+            walk_back_s=np.zeros(trips, np.float32),
             arrival_s=np.zeros(trips),
         ),
         tally=Tally(
