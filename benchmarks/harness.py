@@ -71,7 +71,7 @@ def measure(command: Sequence[object], **environment: str) -> Measured:
         )
         while True:
             with suppress(subprocess.TimeoutExpired, psutil.TimeoutExpired):
-                code = process.wait(0.25)
+                code = process.wait(0.05)
                 break
             with suppress(psutil.Error, OSError):
                 peak = max(

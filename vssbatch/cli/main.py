@@ -1,0 +1,44 @@
+"""The `vssbatch` command. Commands import what they need when they are called, which keeps `--help` quick."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import vssbatch
+from vssbatch.cli import data, planning
+from vssbatch.errors import InputError, VssbatchError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+for command in (planning.demo, planning.check, planning.run, data.ingest):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"vssbatch {vssbatch.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Plan a bike- or car-share system: inventory targets, truck routes, and the proof that they help."""
+
+
+def main() -> None:
+    """Exit with 0 on success, 1 for a failed run, and 2 for a bad spec or input."""
+    try:
+        app(prog_name="vssbatch")
+    except VssbatchError as error:
+        if os.environ.get("VSSBATCH_DEBUG"):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,16 @@
+"""Arguments and options that several commands share."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+JobFile = Annotated[str, Argument(metavar="JOB.toml", help="The job spec.")]
+Scheduler = Annotated[str | None, Option(metavar="URL", help="A Dask scheduler. Default: a local cluster.")]
+Workers = Annotated[int | None, Option(min=1, help="The local cluster's workers. Default: one a core.")]
+Output = Annotated[
+    str | None, Option(metavar="DIR_OR_URL", help="Where the tables go, in place of the spec's output.")
+]
+Overrides = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key, as in reposition.trucks=4.")
+]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]

@@ -1,0 +1,66 @@
+"""The tables that belong to no single step."""
+
+from vssbatch.results.schema import DATE, INSTANT, INTEGER, NUMBER, Column, Table, text
+
+RUNS = Table(
+    "runs",
+    "One row a run, written last: a run is complete once it is here. Its `variant` is `all` for a sweep.",
+    (
+        Column("started_at", INSTANT, "UTC", "When the run began."),
+        Column("finished_at", INSTANT, "UTC", "When it began to publish."),
+        Column("local_date", DATE, "date", "The date of `started_at` in the city."),
+        text("timezone", "The city's time zone."),
+        text("status", "`succeeded`: nothing else is published."),
+        text("spec", "The spec as JSON, with defaults filled in, paths resolved and credentials hidden."),
+        text("version", "The version of vssbatch."),
+        text("input_fingerprints", "A JSON object: the SHA-256 of each input file, by its location."),
+    ),
+)
+
+VARIANTS = Table(
+    "variants",
+    "The swept settings: one row for each variant and key.",
+    (
+        text("key", "The setting, such as `reposition.trucks`."),
+        text("value", "Its value; JSON unless it is text."),
+        Column("number", NUMBER, "as the key", "The value, if it is a number.", nullable=True),
+    ),
+)
+
+NOTES = Table(
+    "notes",
+    "The run in words: its summary, its warnings and what it assumed.",
+    (
+        Column("position", INTEGER, "count", "The order in which to read the notes, from 0."),
+        text("step", "The step that wrote the note."),
+        text("kind", "`summary`, `warning` or `assumption`."),
+        text("text", "The note."),
+    ),
+)
+
+INPUT_QUALITY = Table(
+    "input_quality",
+    "Every input row counted once, as `kept` or by why it was left out.",
+    (
+        text("source", "The spec key that names the input, such as `trips`."),
+        text("reason", "`kept`, or the first reason that applied."),
+        Column("rows", INTEGER, "rows", "How many."),
+    ),
+)
+
+SOLVES = Table(
+    "solves",
+    "Each optimisation: how it ended and how good its answer is known to be.",
+    (
+        text("step", "The step that posed the problem."),
+        text("method", "The method used."),
+        Column("cluster", INTEGER, "index", "The part of the city; null for the whole of it.", nullable=True),
+        text("status", "Why it ended: `optimal`, `converged`, `iteration_limit` or `time_limit`."),
+        Column("objective", NUMBER, "as the step's objective", "The value of the answer."),
+        Column("bound", NUMBER, "as objective", "No answer is better. Null unless proven.", nullable=True),
+        Column("gap", NUMBER, "share", "(objective - bound) / |objective|.", nullable=True),
+        Column("seconds", NUMBER, "s", "Time spent solving."),
+    ),
+)
+
+COMMON_TABLES = (RUNS, VARIANTS, NOTES, INPUT_QUALITY, SOLVES)

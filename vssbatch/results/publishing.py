@@ -1,0 +1,42 @@
+"""Writing a run's tables into the output folder."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import polars as pl
+import pyarrow.parquet as pq
+
+from vssbatch import storage
+from vssbatch.results.common import RUNS
+from vssbatch.results.schema import Table
+
+WORK = "_work"
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One variant's share of a table. It is lazy, so that a large sweep is never in memory at once."""
+
+    table: Table
+    variant: str
+    frame: pl.LazyFrame
+
+
+def table_file(output: str, table: str, run_id: str) -> str:
+    return storage.join(output, table, f"{run_id}.parquet")
+
+
+def publish(output: str, run_id: str, job: str, rows: Iterable[Rows]) -> None:
+    """Draft every table, then put each file in place whole, `runs` last."""
+    by_table: dict[Table, list[Rows]] = {RUNS: []}
+    for part in rows:
+        by_table.setdefault(part.table, []).append(part)
+    with ExitStack() as drafts:  # Closes in reverse, and abandons the rest at the first failure.
+        for table, parts in by_table.items():
+            target = table_file(output, table.name, run_id)
+            stream = drafts.enter_context(storage.writing(target, storage.join(output, WORK, "drafts")))
+            with pq.ParquetWriter(stream, table.schema, compression="snappy") as writer:
+                for part in parts:
+                    writer.write_table(table.conform(part.frame.collect(), run_id, job, part.variant))
+            stream.flush()

@@ -1,0 +1,119 @@
+"""`[city]`: the stations and the trip history."""
+
+import zoneinfo
+from typing import Annotated, Any
+
+from pydantic import Discriminator, Field, Tag, field_validator
+
+from vssbatch.inputs.history import survey_trips
+from vssbatch.inputs.quality import Read
+from vssbatch.inputs.stations import read_stations
+from vssbatch.models.travel import DETOUR, DRIVE_KMH, WALK_KMH
+from vssbatch.results.schema import INTEGER, NUMBER, STATION_ID, Column, Table, text
+from vssbatch.steps.job import Files, Job
+from vssbatch.steps.products import History, Inventory, Stations
+from vssbatch.steps.settings import Date, Locations, Settings
+from vssbatch.steps.step import Step
+
+
+class ReplayedStatus(Settings):
+    """A night's state derived from the trips, for dates with no recorded status."""
+
+    replay: Date
+    """The stations start half full, this recorded day is simulated, and what it leaves is tonight's state."""
+
+
+def _status_kind(value: Any) -> str:
+    return "(table)" if isinstance(value, dict | ReplayedStatus) else "(files)"
+
+
+def check_timezone(name: str) -> str:
+    if name not in zoneinfo.available_timezones():
+        raise ValueError('not a time zone; write an IANA name such as "America/New_York"')
+    return name
+
+
+class CitySettings(Settings):
+    """The city's files, and how to get from station to station."""
+
+    timezone: str = "UTC"
+    """The city's IANA time zone. Required with `trips`."""
+    stations: Locations
+    """GBFS station_information, or a table: station_id, name, lat, lon, capacity."""
+    trips: Locations | None = None
+    """The trip history: Parquet, CSV, gz or zip."""
+    status: (
+        Annotated[
+            Annotated[Locations, Tag("(files)")] | Annotated[ReplayedStatus, Tag("(table)")],
+            Discriminator(_status_kind),
+        ]
+        | None
+    ) = None
+    """Tonight's state: GBFS station_status, a table (station_id, bikes), or `{ replay = DATE }`."""
+    travel_times: Locations | None = None
+    """A table: from_station_id, to_station_id, and any of ride_s, walk_s, drive_s."""
+    walk_kmh: float = Field(WALK_KMH, gt=0)
+    """Walking speed along streets, where `travel_times` is silent."""
+    drive_kmh: float = Field(DRIVE_KMH, gt=0)
+    """Trucks' speed along streets, where `travel_times` is silent."""
+    detour: float = Field(DETOUR, ge=1)
+    """Distance along streets divided by the straight line."""
+
+    _check_timezone = field_validator("timezone")(check_timezone)
+
+
+STATIONS = Table(
+    "stations",
+    "The stations that were planned.",
+    (
+        STATION_ID,
+        text("name", "Its name.", nullable=True),
+        Column("lat", NUMBER, "degrees", "Latitude, WGS 84.", nullable=True),
+        Column("lon", NUMBER, "degrees", "Longitude, WGS 84.", nullable=True),
+        Column("capacity", INTEGER, "docks", "Its docks."),
+    ),
+)
+
+
+class CityStep(Step[CitySettings]):
+    name = section = "city"
+    settings_type = CitySettings
+    provides = (Stations, History, Inventory)
+    tables = (STATIONS,)
+
+    def describe(self) -> str:
+        return self._found
+
+    def read(self, job: Job) -> None:
+        settings = self.settings
+        stations = job.read("city.stations", settings.stations, read_stations)
+        self._found = f"{stations.frame.height:,} stations with {stations.frame['capacity'].sum():,} docks"
+        if settings.trips:
+            if "timezone" not in settings.model_fields_set:
+                raise job.refuse("city.timezone", 'trips need the city\'s zone, such as "America/New_York".')
+            history = job.work.call(
+                read_trips, job.files("city.trips", settings.trips), settings.timezone, stations
+            )
+            stations, counts = history.survey.stations, history.survey.counts
+            job.count("stations", stations.counts, stations.notes)
+            job.count("trips", counts, history.survey.notes)
+            job.put(history)
+            self._found += f"; {counts['kept']:,} of {sum(counts.values()):,} recorded trips are usable"
+        job.put(Stations(stations.frame))
+
+    def compute(self, job: Job) -> None:
+        stations = job.get(Stations)
+        job.put(Inventory("half", stations.capacity // 2))
+        job.add(STATIONS, stations.frame.select(column.name for column in STATIONS.columns))
+        job.say(f"The city has {self._found}.")
+
+
+def read_trips(files: Files, timezone: str, stations: Read) -> History:
+    return History(files, survey_trips(files.locations, timezone, stations))
+
+
+def need_history(job: Job) -> History:
+    history = job.find(History)
+    if history is None:
+        raise job.refuse("city.trips", f"the {job.step} step needs the trip history. Add `trips` to [city].")
+    return history

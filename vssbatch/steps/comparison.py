@@ -1,0 +1,110 @@
+"""Paired comparison of simulated plans, as a table and in words."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from vssbatch.models.paired import mean_interval, paired_difference
+from vssbatch.results.schema import INTEGER, NUMBER, Column, Table, flag, text
+
+PLAN = text("plan", "`half` (capacity // 2), `status` (tonight as it stands), `targets` or `repositioned`.")
+SCENARIO = (
+    PLAN,
+    text("policy", "The parking reservation policy: `none`."),
+    text("source", "`sampled` from the demand, or `recorded` in the trip history."),
+)
+
+_MEASURES = {
+    "excess_h": ("h a day", "time that riders lost"),
+    "shortages": ("riders a day", "riders who found no bike"),
+    "surpluses": ("riders a day", "riders who found no dock"),
+    "abandoned": ("riders a day", "riders who gave up"),
+}
+
+
+def _columns(name: str, unit: str, meaning: str) -> tuple[Column, ...]:
+    return (
+        Column(name, NUMBER, unit, f"Mean {meaning}."),
+        Column(f"{name}_low", NUMBER, unit, "Lower end of its 95% interval.", nullable=True),
+        Column(f"{name}_high", NUMBER, unit, "Upper end of its 95% interval.", nullable=True),
+        Column(f"{name}_diff", NUMBER, unit, "This plan minus the baseline; negative is better."),
+        Column(f"{name}_diff_low", NUMBER, unit, "Lower end of its paired 95% interval.", nullable=True),
+        Column(f"{name}_diff_high", NUMBER, unit, "Upper end of its paired 95% interval.", nullable=True),
+    )
+
+
+COMPARISON = Table(
+    "comparison",
+    "Each plan's daily means, and its day-by-day differences from the baseline. Intervals need two days.",
+    (
+        *SCENARIO,
+        text("baseline", "The plan that differences are taken from."),
+        Column("days", INTEGER, "days", "How many days were simulated."),
+        flag("held_out", "Whether none of those days was used to make the plans."),
+        Column("bikes", INTEGER, "bikes", "Bikes in the stations at the start of the day."),
+        Column("trips", NUMBER, "trips a day", "Mean trips that riders wanted."),
+        *(column for name, about in _MEASURES.items() for column in _columns(name, *about)),
+    ),
+)
+
+
+def compare(days: pl.DataFrame, baseline: str, bikes: dict[str, int]) -> pl.DataFrame:
+    """The `comparison` rows for `simulated_days` rows, in which each scenario's days are in order."""
+    scenarios = days.partition_by("plan", "policy", "source", as_dict=True)
+    rows = []
+    for (plan, policy, source), own in scenarios.items():
+        row = {"plan": plan, "policy": policy, "source": source, "baseline": baseline, "days": own.height}
+        row |= {
+            "held_out": own["held_out"].all(),
+            "bikes": bikes[plan],
+            "trips": own["trips"].to_numpy().mean(),
+        }
+        for name in _MEASURES:
+            values, others = own[name].to_numpy(), scenarios[baseline, policy, source][name].to_numpy()
+            for column, found in (
+                (name, mean_interval(values)),
+                (f"{name}_diff", paired_difference(values, others)),
+            ):
+                row |= {column: found.mean, f"{column}_low": found.low, f"{column}_high": found.high}
+        rows.append(row)
+    return pl.DataFrame(rows, infer_schema_length=None)
+
+
+_PLANS = {
+    "half": "with half-full stations",
+    "status": "with the stations left as they stand",
+    "targets": "with every station at its target",
+    "repositioned": "after the trucks' night",
+}
+
+
+def in_words(comparison: pl.DataFrame) -> Iterator[str]:
+    """For each source: what riders suffer under the baseline, and what the trucks and the targets change."""
+    for rows in comparison.partition_by("source"):
+        by_plan = {row["plan"]: row for row in rows.iter_rows(named=True)}
+        base = by_plan[rows["baseline"][0]]
+        unseen = "" if base["source"] == "sampled" else " that the plans never saw" * base["held_out"]
+        yield (
+            f"On {base['days']:,} {base['source']} day{'s' * (base['days'] > 1)}{unseen}, {_PLANS[base['plan']]}: "
+            f"{base['shortages']:,.0f} failed rentals, {base['surpluses']:,.0f} failed returns and "
+            f"{base['excess_h']:,.1f} rider hours lost a day."
+        )
+        for plan in ("repositioned", "targets"):
+            if plan in by_plan and plan != base["plan"]:
+                yield f"  {_PLANS[plan].capitalize()} ({base['source']}): {_change(by_plan[plan])}."
+
+
+def _change(row: dict[str, Any]) -> str:
+    counts = [
+        f"{abs(row[column]):,.0f} {'more' if row[column] > 0 else 'fewer'} failed {what}"
+        for column, what in (("shortages_diff", "rentals"), ("surpluses_diff", "returns"))
+    ]
+    hours, low, high = row["excess_h_diff"], row["excess_h_diff_low"], row["excess_h_diff_high"]
+    words = (
+        f"{', '.join(counts)}, {abs(hours):,.1f} rider hours {'more lost' if hours > 0 else 'saved'} a day"
+    )
+    if low is None:
+        return f"{words} (one day gives no interval)"
+    ends = sorted(0.0 + end * (1 if hours > 0 else -1) for end in (low, high))
+    return f"{words} (95% interval {ends[0]:,.1f} to {ends[1]:,.1f}{': could be chance' * (low < 0 < high)})"

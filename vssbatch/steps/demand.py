@@ -1,0 +1,165 @@
+"""`[demand]`: origin-destination rates per slot of the day."""
+
+import datetime as dt
+from typing import Annotated, Any, Literal, Self, get_args
+
+import numpy as np
+import polars as pl
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from vssbatch.inputs.calendar import check_holidays, select_days
+from vssbatch.inputs.quality import Read
+from vssbatch.inputs.rates import count_demand
+from vssbatch.inputs.recorded import recorded_trips
+from vssbatch.models.demand import Days, Demand
+from vssbatch.results.schema import NUMBER, Column, Table, text
+from vssbatch.steps.city import need_history
+from vssbatch.steps.job import Job
+from vssbatch.steps.products import Calendar, History, Stations
+from vssbatch.steps.settings import Clock, Date, Settings, as_list, clock, clock_s
+from vssbatch.steps.step import Step
+
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+WEEK: tuple[Weekday, ...] = get_args(Weekday)
+_GROUPS = {"weekdays": WEEK[:5], "weekends": WEEK[5:], "all": WEEK}
+_NAMES = _GROUPS | {name: (day,) for day in WEEK for name in (day, day[:3])}
+
+FEW_DAYS = 10
+
+
+def _as_weekdays(value: Any) -> list[Weekday]:
+    names = [str(name).lower() for name in as_list(value)]
+    if not names or any(name not in _NAMES for name in names):
+        raise ValueError('write "weekdays", "weekends", "all", or a list such as ["monday", "friday"]')
+    return [day for day in WEEK if any(day in _NAMES[name] for name in names)]
+
+
+class Period(Settings):
+    """A span of dates, both ends included."""
+
+    first: Date | None = Field(None, alias="from")
+    """The first date. Default: where the trips begin."""
+    last: Date | None = Field(None, alias="to")
+    """The last date. Default: where the trips end."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.first and self.last and self.first > self.last:
+            raise ValueError(f"`from` ({self.first}) is after `to` ({self.last})")
+        return self
+
+
+class DemandSettings(Period):
+    """Which recorded days stand for the day that is planned."""
+
+    days: Annotated[list[Weekday], BeforeValidator(_as_weekdays, json_schema_input_type=str | list[str])] = (
+        Field(default=list(WEEK[:5]))
+    )
+    """"weekdays", "weekends", "all", or a list of weekday names."""
+    exclude: list[Date] = Field(default=[])
+    """Dates to leave out."""
+    holidays: str | None = None
+    """Leave out the public holidays of a country or region, such as "FR" or "US-DC"."""
+    slot_minutes: int = Field(30, ge=1, le=1440)
+    """The length of the slots within which rates are steady. The last one ends with the horizon."""
+    hours: list[Clock] = Field(default=["00:00", "24:00"], min_length=2, max_length=2)
+    """The planning horizon, in local time."""
+
+    @field_validator("holidays")
+    @classmethod
+    def _known_holidays(cls, code: str | None) -> str | None:
+        if code is not None:
+            check_holidays(code)
+        return code
+
+    @field_validator("hours")
+    @classmethod
+    def _within_a_day(cls, hours: list[str]) -> list[str]:
+        if hours[0] >= hours[1]:
+            raise ValueError('the horizon must end after it begins, by "24:00" at the latest')
+        return hours
+
+
+DEMAND = Table(
+    "demand",
+    "Expected trips between two stations in a slot of the day. Pairs with none are left out.",
+    (
+        text("origin_id", "The station where the trips start."),
+        text("destination_id", "The station where they end."),
+        text("slot_start", "The local time at which the slot begins, such as `07:30`."),
+        Column("trips_per_day", NUMBER, "trips a day", "Mean trips that start in the slot."),
+    ),
+)
+
+
+class DemandStep(Step[DemandSettings]):
+    name = section = "demand"
+    settings_type = DemandSettings
+    provides = (Calendar, Demand)
+    tables = (DEMAND,)
+
+    def needs(self) -> tuple[type, ...]:
+        return (Stations, History)
+
+    def describe(self) -> str:
+        return f"rates per {self.settings.slot_minutes} minutes, from {self._days}"
+
+    def read(self, job: Job) -> None:
+        settings, history = self.settings, need_history(job)
+        weekdays, exclude = tuple(WEEK.index(day) for day in settings.days), tuple(settings.exclude)
+        chosen = select_days(
+            history.survey.days, weekdays, settings.first, settings.last, exclude, settings.holidays
+        )
+        if not chosen.dates:
+            raise job.refuse(
+                "demand", f"no day with trips is left; {history.span()}. Check `days`, `from` and `to`."
+            )
+        job.count_kept("trips", chosen.counts, chosen.notes)
+        self._days = days_in_words(chosen.dates)
+        if len(chosen.dates) < FEW_DAYS:
+            job.warn(f"Demand rests on only {self._days}, so plans may fit those days better than tomorrow.")
+        start_s, end_s = map(clock_s, settings.hours)
+        edges_s = (*range(start_s, end_s, 60 * settings.slot_minutes), end_s)
+        job.put(Calendar(weekdays, exclude, settings.holidays, chosen.dates, edges_s))
+
+    def compute(self, job: Job) -> None:
+        calendar, stations = job.get(Calendar), job.get(Stations)
+        rates = job.work.call(count_trips, job.get(History), calendar.dates, calendar.edges_s)
+        if rates.frame.is_empty():
+            raise job.refuse("demand.hours", "no trip starts within these hours.")
+        job.count_kept("trips", rates.counts, rates.notes)
+        demand = job.work.call(as_demand, rates, len(stations), calendar.edges_s)
+        job.put(demand)
+        slots = pl.Series([clock(edge) for edge in calendar.edges_s])
+        job.add(
+            DEMAND,
+            rates.frame.lazy().select(
+                pl.lit(stations.ids).gather("origin").alias("origin_id"),
+                pl.lit(stations.ids).gather("destination").alias("destination_id"),
+                pl.lit(slots).gather("slot").alias("slot_start"),
+                "trips_per_day",
+            ),
+        )
+        job.say(f"Riders make {demand.trips_per_day.sum():,.0f} trips a day, going by {self._days}.")
+        job.assume("Demand is understated: riders who found no bike and gave up left no trip in the history.")
+
+
+def days_in_words(dates: tuple[dt.date, ...]) -> str:
+    return f"{len(dates)} days from {dates[0]} to {dates[-1]}" if len(dates) > 1 else f"1 day, {dates[0]}"
+
+
+def count_trips(history: History, dates: tuple[dt.date, ...], edges_s: tuple[int, ...]) -> Read:
+    return count_demand(history.survey, dates, edges_s)
+
+
+def as_demand(rates: Read, stations: int, edges_s: tuple[int, ...]) -> Demand:
+    columns = (rates.frame[name].to_numpy() for name in ("origin", "destination", "slot", "trips_per_day"))
+    return Demand(stations, np.array(edges_s), *columns)
+
+
+def recorded_days(history: History, dates: tuple[dt.date, ...], start_s: int, end_s: int) -> Days:
+    """The trips that started within the horizon on each of the dates, which are in order."""
+    trips = recorded_trips(history.survey, dates, start_s, end_s)
+    ends = np.searchsorted(trips["date"].to_numpy(), np.array(dates, "datetime64[D]"), side="right")
+    columns = (trips[name].to_numpy() for name in ("start_s", "origin", "destination"))
+    return Days(np.append(0, ends), *columns)

@@ -1,0 +1,130 @@
+"""What the steps of one variant share, and what they leave behind."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeVar
+
+import polars as pl
+
+from vssbatch import storage
+from vssbatch.errors import InputError
+from vssbatch.inputs.quality import Read
+from vssbatch.models.solving import Solved
+from vssbatch.results.common import INPUT_QUALITY, NOTES, SOLVES
+from vssbatch.results.publishing import Rows
+from vssbatch.results.schema import Table
+from vssbatch.steps.work import Work
+
+T = TypeVar("T")
+
+
+class Note(NamedTuple):
+    step: str
+    kind: Literal["summary", "warning", "assumption"]
+    text: str
+
+
+@dataclass(frozen=True)
+class Files:
+    """Input files with their content's fingerprints, so that work on them is keyed by that content."""
+
+    locations: tuple[str, ...]
+    fingerprints: tuple[str, ...]
+
+
+@dataclass
+class Job:
+    """One variant of a job while it runs."""
+
+    variant: str
+    seed: int
+    work: Work
+    place: Callable[[str], str]
+    """Where a key stands in the spec, for messages."""
+    step: str = ""
+    notes: list[Note] = field(default_factory=list)
+    fingerprints: dict[str, str] = field(default_factory=dict)
+    quality: dict[str, dict[str, int]] = field(default_factory=dict)
+    _products: list[object] = field(default_factory=list)
+    _rows: list[Rows] = field(default_factory=list)
+
+    def put(self, product: object) -> None:
+        self._products.append(product)
+
+    def all(self, kind: type[T]) -> list[T]:
+        return [product for product in self._products if isinstance(product, kind)]
+
+    def find(self, kind: type[T]) -> T | None:
+        """The product of this type that was put last, if any."""
+        return next(reversed(self.all(kind)), None)
+
+    def get(self, kind: type[T]) -> T:
+        return self.all(kind)[-1]
+
+    def refuse(self, key: str, cause: str) -> InputError:
+        """The error for a setting that cannot be followed."""
+        return InputError(f"{self.place(key)}: {cause}")
+
+    def files(self, key: str, patterns: list[str]) -> Files:
+        """The files that a key such as `city.trips` names, as the workers see them."""
+        try:
+            files = self.work.look(find_files, patterns)
+        except InputError as error:
+            raise self.refuse(key, str(error)) from None
+        self.fingerprints.update(zip(map(storage.shown, files.locations), files.fingerprints, strict=True))
+        return files
+
+    def read(self, key: str, patterns: list[str], reader: Callable[..., Read], *arguments: Any) -> Read:
+        """Read a small table, and record its row counts and warnings."""
+        read = self.work.look(reader, self.files(key, patterns).locations, *arguments)
+        self.count(key.rpartition(".")[2], read.counts, read.notes)
+        return read
+
+    def count(self, source: str, counts: dict[str, int], warnings: Iterable[str] = ()) -> None:
+        self.quality[source] = dict(counts)
+        for warning in warnings:
+            self.warn(warning)
+
+    def count_kept(self, source: str, counts: dict[str, int], warnings: Iterable[str] = ()) -> None:
+        """Divide the rows that were `kept` so far among further reasons."""
+        before = self.quality[source]
+        if sum(counts.values()) != before["kept"]:
+            raise RuntimeError(f"{source}: {before['kept']} rows were kept, but {counts} accounts for others")
+        merged = before | {reason: before.get(reason, 0) + rows for reason, rows in counts.items()}
+        self.count(source, merged | {"kept": counts.get("kept", 0)}, warnings)
+
+    def say(self, text: str) -> None:
+        self._note(Note(self.step, "summary", text))
+
+    def warn(self, text: str) -> None:
+        self._note(Note(self.step, "warning", text))
+
+    def assume(self, text: str) -> None:
+        self._note(Note(self.step, "assumption", text))
+
+    def _note(self, note: Note) -> None:
+        if all(note.text != other.text for other in self.notes):
+            self.notes.append(note)
+
+    def add(self, table: Table, rows: pl.DataFrame | pl.LazyFrame) -> None:
+        self._rows.append(Rows(table, self.variant, rows.lazy()))
+
+    def add_solve(self, method: str, solved: Solved[Any], cluster: int | None = None) -> None:
+        measures = {
+            name: getattr(solved, name) for name in ("status", "objective", "bound", "gap", "seconds")
+        }
+        self.add(
+            SOLVES, pl.DataFrame([{"step": self.step, "method": method, "cluster": cluster, **measures}])
+        )
+
+    def rows(self) -> list[Rows]:
+        """All that this variant publishes."""
+        counts = [(source, *count) for source, counts in self.quality.items() for count in counts.items()]
+        quality = INPUT_QUALITY.frame(counts).lazy()
+        notes = NOTES.frame([(position, *note) for position, note in enumerate(self.notes)]).lazy()
+        return [*self._rows, Rows(INPUT_QUALITY, self.variant, quality), Rows(NOTES, self.variant, notes)]
+
+
+def find_files(patterns: list[str]) -> Files:
+    locations = tuple(storage.expand(patterns))
+    return Files(locations, tuple(storage.fingerprint(location) for location in locations))

@@ -1,0 +1,90 @@
+"""What steps hand to each other. Stations are numbered by their row in `Stations`."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from vssbatch.inputs.history import TripSurvey
+from vssbatch.models.arrays import Bools, Floats, Ints
+from vssbatch.steps.job import Files
+
+
+@dataclass(frozen=True, eq=False)
+class Stations:
+    frame: pl.DataFrame
+
+    @property
+    def ids(self) -> pl.Series:
+        return self.frame["station_id"]
+
+    @property
+    def capacity(self) -> Ints:
+        return self.frame["capacity"].cast(pl.Int32).to_numpy()
+
+    def __len__(self) -> int:
+        return self.frame.height
+
+    def some(self, chosen: Sequence[int] | Ints) -> str:
+        """A few ids, for a message."""
+        return ", ".join(self.ids.gather(list(chosen[:5]))) + (", ..." if len(chosen) > 5 else "")
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The recorded trips, ready to be scanned."""
+
+    files: Files
+    survey: TripSurvey
+
+    def span(self) -> str:
+        dates: Any = self.survey.days["date"]
+        return f"the trips run from {dates.min()} to {dates.max()}"
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The kind of day that is planned, the recorded days of that kind that demand is taken from, and the
+    horizon's slot edges in seconds after local midnight."""
+
+    weekdays: tuple[int, ...]
+    exclude: tuple[dt.date, ...]
+    holidays: str | None
+    dates: tuple[dt.date, ...]
+    edges_s: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Streets:
+    """What travel times are made from: the user's table, if any, and the stations' positions."""
+
+    given: pl.DataFrame | None
+    lat: Floats
+    lon: Floats
+    detour: float
+    drive_kmh: float
+
+
+@dataclass(frozen=True, eq=False)
+class Tonight:
+    """The stations before the trucks go out. Trucks can work only where `is_open`."""
+
+    bikes: Ints
+    is_open: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Penalties:
+    """The cost of each starting inventory, [station, bikes]; beyond the last column it stays the same."""
+
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Inventory:
+    """A plan to simulate: the bikes at each station when the day begins."""
+
+    plan: str
+    bikes: Ints

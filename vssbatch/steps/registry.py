@@ -1,0 +1,28 @@
+"""Every step. A new one is registered here and nowhere else."""
+
+from typing import Any
+
+from vssbatch.results.common import COMMON_TABLES
+from vssbatch.steps.city import CityStep
+from vssbatch.steps.demand import DemandStep
+from vssbatch.steps.inventory import InventoryStep
+from vssbatch.steps.reposition import RepositionStep
+from vssbatch.steps.simulate import SimulateStep
+from vssbatch.steps.status import StatusStep
+from vssbatch.steps.step import Step
+from vssbatch.steps.travel import RidingStep, StreetsStep
+
+STEPS: tuple[type[Step[Any]], ...] = (
+    CityStep,
+    DemandStep,
+    StreetsStep,
+    RidingStep,
+    StatusStep,
+    InventoryStep,
+    RepositionStep,
+    SimulateStep,
+)
+
+TABLES = {
+    table.name: table for table in (*COMMON_TABLES, *(table for step in STEPS for table in step.tables))
+}

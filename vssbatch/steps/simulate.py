@@ -1,0 +1,201 @@
+"""`[simulate]`: every plan on the same days, and how they compare."""
+
+import datetime as dt
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+import polars as pl
+from pydantic import Field
+
+from vssbatch.inputs.calendar import select_days
+from vssbatch.models.arrays import Ints
+from vssbatch.models.city import City
+from vssbatch.models.demand import Days, Demand
+from vssbatch.models.simulation import (
+    Network,
+    Outcomes,
+    Sampler,
+    build_network,
+    build_sampler,
+    simulate,
+    simulate_sampled,
+)
+from vssbatch.results.schema import DATE, INTEGER, NUMBER, STATION_ID, Column, Table, flag
+from vssbatch.steps.comparison import COMPARISON, PLAN, SCENARIO, compare, in_words
+from vssbatch.steps.demand import Period, days_in_words, recorded_days
+from vssbatch.steps.job import Job
+from vssbatch.steps.products import Calendar, History, Inventory, Stations
+from vssbatch.steps.settings import Settings
+from vssbatch.steps.step import Step
+
+TRIPS_PER_TASK = 8_000_000
+"""About a second of work. Batches never depend on the cluster, so that any cluster can take over another's."""
+PURPOSE = "evaluate"
+"""The random stream of the days that judge plans. No search may draw from it."""
+PLANS = ("half", "status", "targets", "repositioned")
+
+
+class SimulateSettings(Settings):
+    """Judge every plan of the job on the same days."""
+
+    days: int = Field(1000, ge=0, le=10_000_000)
+    """How many days to sample from the demand."""
+    replay: Period | None = None
+    """Also run the recorded days of this span that are of the kind `[demand]` selects."""
+    baseline: Literal["half", "status", "targets", "repositioned"] | None = None
+    """The plan that the others are compared with. Default: `status` if there is one, else `half`."""
+
+
+INVENTORIES = Table(
+    "inventories",
+    "The bikes with which each simulated plan starts the day.",
+    (PLAN, STATION_ID, Column("bikes", INTEGER, "bikes", "The starting inventory.")),
+)
+
+SIMULATED_DAYS = Table(
+    "simulated_days",
+    "One simulated day of one plan. Rows with the same `source` and `day` saw the same riders.",
+    (
+        *SCENARIO,
+        Column("day", INTEGER, "index", "The day's number within its source, from 0."),
+        Column("date", DATE, "date", "The local date of a recorded day.", nullable=True),
+        flag("held_out", "False for a recorded day that the demand was taken from."),
+        Column("trips", INTEGER, "trips", "Trips that riders wanted."),
+        Column("excess_h", NUMBER, "h", "Time that riders lost against riding directly."),
+        Column("ideal_h", NUMBER, "h", "Time that the direct rides would take."),
+        Column("ideal_trips", INTEGER, "trips", "Trips made just as wanted."),
+        Column("shortages", INTEGER, "riders", "Riders who found no bike at their origin."),
+        Column("surpluses", INTEGER, "riders", "Riders who found no dock at their destination."),
+        Column("abandoned", INTEGER, "riders", "Riders who gave up and walked."),
+    ),
+)
+
+SIMULATED_STATIONS = Table(
+    "simulated_stations",
+    "Where each plan fails riders.",
+    (
+        *SCENARIO,
+        STATION_ID,
+        Column("shortages", NUMBER, "riders a day", "Riders who set out here and found no bike."),
+        Column("surpluses", NUMBER, "riders a day", "Riders who were bound here and found no dock."),
+    ),
+)
+
+
+class SimulateStep(Step[SimulateSettings]):
+    name = section = "simulate"
+    settings_type = SimulateSettings
+    uses = (Inventory,)
+    tables = (INVENTORIES, SIMULATED_DAYS, SIMULATED_STATIONS, COMPARISON)
+
+    def needs(self) -> tuple[type, ...]:
+        return (Stations, City, Demand, Calendar, History)
+
+    def describe(self) -> str:
+        recorded = f" and the recorded {days_in_words(self._dates)}" if self._dates else ""
+        return f"every plan on {self.settings.days:,} sampled days{recorded}"
+
+    def read(self, job: Job) -> None:
+        replay = self.settings.replay
+        self._dates = _replayed_dates(job, replay) if replay else ()
+        if not self._dates and not self.settings.days:
+            raise job.refuse("simulate.days", "there is no day to simulate. Raise `days`, or add `replay`.")
+
+    def compute(self, job: Job) -> None:
+        plans = sorted(job.all(Inventory), key=lambda each: PLANS.index(each.plan))
+        names = [each.plan for each in plans]
+        baseline = self.settings.baseline or ("status" if "status" in names else "half")
+        if baseline not in names:
+            raise job.refuse("simulate.baseline", f"this job has only the plans {', '.join(names)}.")
+        bikes = np.array([each.bikes for each in plans], np.int32)
+        network = job.work.call(build_network, job.get(City))
+        days = []
+        if self.settings.days:
+            batches = _sampled(job, network, bikes, self.settings.days)
+            days.append(_record(job, names, "sampled", batches, [None] * self.settings.days))
+            job.assume(
+                "Intervals on sampled days cover chance under the fitted demand, not errors in that demand."
+            )
+        if self._dates:
+            edges_s = job.get(Calendar).edges_s
+            trips = job.work.call(recorded_days, job.get(History), self._dates, edges_s[0], edges_s[-1])
+            batches = [job.work.call(simulate_recorded_days, network, bikes, trips)]
+            days.append(_record(job, names, "recorded", batches, list(self._dates)))
+        for plan in plans:
+            job.add(
+                INVENTORIES,
+                pl.DataFrame({"plan": plan.plan, "station_id": job.get(Stations).ids, "bikes": plan.bikes}),
+            )
+        comparison = compare(pl.concat(days), baseline, {each.plan: int(each.bikes.sum()) for each in plans})
+        job.add(COMPARISON, comparison)
+        for line in in_words(comparison):
+            job.say(line)
+
+
+def _replayed_dates(job: Job, replay: Period) -> tuple[dt.date, ...]:
+    history, calendar = job.get(History), job.get(Calendar)
+    dates = select_days(
+        history.survey.days, calendar.weekdays, replay.first, replay.last, calendar.exclude, calendar.holidays
+    ).dates
+    if not dates:
+        raise job.refuse(
+            "simulate.replay", f"no recorded day of the kind that [demand] selects is here; {history.span()}."
+        )
+    if seen := set(dates) & set(calendar.dates):
+        job.warn(
+            f"{len(seen)} of the {len(dates)} replayed days also made the plans, so the recorded results flatter "
+            "them and prove nothing. End [demand] before the replay begins."
+        )
+    return dates
+
+
+def _sampled(job: Job, network: Network, bikes: Ints, days: int) -> list[Outcomes]:
+    demand = job.get(Demand)
+    size = max(1, int(TRIPS_PER_TASK / ((demand.trips_per_day.sum() + demand.stations + 100) * len(bikes))))
+    tasks = -(-days // size)
+    edges = [days * task // tasks for task in range(tasks + 1)]
+    batches = list(pairwise(edges))
+    return job.work.map(
+        simulate_days, batches, network, job.work.call(build_sampler, demand), bikes, job.seed
+    )
+
+
+def simulate_days(
+    batch: tuple[int, int], network: Network, sampler: Sampler, bikes: Ints, seed: int
+) -> Outcomes:
+    first, end = batch
+    return simulate_sampled(network, sampler, bikes, seed, PURPOSE, first, end - first)
+
+
+def simulate_recorded_days(network: Network, bikes: Ints, days: Days) -> Outcomes:
+    return simulate(network, bikes, days)
+
+
+def _record(
+    job: Job, plans: list[str], source: str, batches: list[Outcomes], dates: list[dt.date | None]
+) -> pl.DataFrame:
+    """Add the rows of one source, and return those of its days."""
+
+    def daily(measure: str) -> np.ndarray:
+        return np.concatenate([getattr(batch, measure) for batch in batches], axis=1).ravel()
+
+    def mean(measure: str) -> np.ndarray:
+        return np.sum([getattr(batch, measure) for batch in batches], axis=0).ravel() / len(dates)
+
+    scenarios = pl.DataFrame({"plan": plans, "policy": "none", "source": source})
+    calendar = pl.DataFrame({"date": pl.Series(dates, dtype=pl.Date)}).with_row_index("day")
+    seen = pl.col("date").is_in(list(job.get(Calendar).dates)).fill_null(False)
+    days = scenarios.join(calendar, how="cross", maintain_order="left_right").with_columns(
+        held_out=~seen,
+        excess_h=daily("excess_s") / 3600,
+        ideal_h=daily("ideal_s") / 3600,
+        **{name: daily(name) for name in ("trips", "ideal_trips", "shortages", "surpluses", "abandoned")},
+    )
+    stations = scenarios.join(job.get(Stations).ids.to_frame(), how="cross", maintain_order="left_right")
+    job.add(SIMULATED_DAYS, days)
+    job.add(
+        SIMULATED_STATIONS,
+        stations.with_columns(shortages=mean("station_shortages"), surpluses=mean("station_surpluses")),
+    )
+    return days

@@ -1,0 +1,80 @@
+"""Tonight's state of the stations: as reported, or derived from a recorded day."""
+
+import datetime as dt
+
+import numpy as np
+
+from vssbatch.inputs.status import read_status
+from vssbatch.models.arrays import Ints
+from vssbatch.models.city import City
+from vssbatch.models.simulation import build_network, final_bikes
+from vssbatch.steps.city import CitySettings, ReplayedStatus, need_history
+from vssbatch.steps.demand import recorded_days
+from vssbatch.steps.job import Job
+from vssbatch.steps.products import History, Inventory, Stations, Tonight
+from vssbatch.steps.step import Step
+
+DAY_S = 86_400
+
+
+class StatusStep(Step[CitySettings]):
+    name = "status"
+    section = "city"
+    settings_type = CitySettings
+    provides = (Tonight, Inventory)
+
+    def is_requested(self) -> bool:
+        return self.settings.status is not None
+
+    def needs(self) -> tuple[type, ...]:
+        return (Stations, History, City) if isinstance(self.settings.status, ReplayedStatus) else (Stations,)
+
+    def describe(self) -> str:
+        status = self.settings.status
+        if isinstance(status, ReplayedStatus):
+            return f"tonight's state, derived by replaying {status.replay}"
+        return f"{self._reported.bikes.sum():,} bikes in the stations tonight"
+
+    def read(self, job: Job) -> None:
+        status = self.settings.status
+        if status is None:
+            raise job.refuse(
+                "city.status",
+                "trucks cannot be routed without tonight's status. Add `status` to [city]: GBFS station_status, "
+                "a table of station_id and bikes, or { replay = DATE } to derive one from a recorded day.",
+            )
+        if isinstance(status, ReplayedStatus):
+            history = need_history(job)
+            if status.replay not in history.survey.days["date"]:
+                raise job.refuse("city.status.replay", f"no trip was recorded on that day; {history.span()}.")
+        else:
+            self._reported = _reported(job, status)
+
+    def compute(self, job: Job) -> None:
+        status = self.settings.status
+        if isinstance(status, ReplayedStatus):
+            bikes = job.work.call(replay_day, job.get(City), job.get(History), status.replay)
+            tonight = Tonight(bikes, np.ones(len(bikes), bool))
+            job.warn(
+                f"Tonight's status is derived, not observed: half-full stations after a replay of {status.replay}."
+            )
+        else:
+            tonight = self._reported
+        job.put(tonight)
+        job.put(Inventory("status", tonight.bikes))
+
+
+def _reported(job: Job, patterns: list[str]) -> Tonight:
+    stations = job.get(Stations)
+    rows = job.read("city.status", patterns, read_status, stations.frame).frame
+    listed = rows["station"].to_numpy()
+    bikes, is_open = stations.capacity // 2, np.zeros(len(stations), bool)
+    bikes[listed] = rows["bikes"].to_numpy()
+    is_open[listed] = True
+    if len(listed) < len(stations):
+        job.assume("Stations without a status are taken to be half full, and trucks do not stop at them.")
+    return Tonight(bikes, is_open)
+
+
+def replay_day(city: City, history: History, date: dt.date) -> Ints:
+    return final_bikes(build_network(city), city.capacity // 2, recorded_days(history, (date,), 0, DAY_S))

@@ -1,0 +1,24 @@
+"""How steps get work done, without knowing where."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol, TypeVar, TypeVarTuple
+
+T = TypeVar("T")
+Item = TypeVar("Item")
+Args = TypeVarTuple("Args")
+
+
+class Work(Protocol):
+    """Runs module-level functions whose arguments and results are plain values, arrays, frames and
+    dataclasses of them. Equal calls are made once, whichever variants ask; a large argument travels to each
+    worker once. Results are shared, so nobody may change them.
+    """
+
+    def call(self, function: Callable[[*Args], T], *arguments: *Args) -> T:
+        """The result of a function that depends on nothing but its arguments."""
+
+    def look(self, function: Callable[[*Args], T], *arguments: *Args) -> T:
+        """The result of a function that looks at the outside world, and so holds for this run only."""
+
+    def map(self, function: Callable[..., T], items: Sequence[Any], *shared: Any) -> list[T]:
+        """`call(function, item, *shared)` for each item, spread over the workers."""
