@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -36,7 +36,7 @@ class Member:
     bundled: bool = False
 
 
-def members(location: str) -> Iterator[Member]:
+def members(location: str) -> Generator[Member, None, None]:
     """The file itself or what it holds, in order of name. Each is on disk until the next is asked for."""
     name = storage.shown(location)
     with storage.reading(location):  # for its message when the file cannot be opened

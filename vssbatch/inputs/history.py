@@ -14,6 +14,7 @@ from vssbatch.inputs.ids import Match, match_ids, unknown_ids, unmatched_error
 from vssbatch.inputs.quality import Read, examples, named, tally
 from vssbatch.inputs.repeats import later_copies
 from vssbatch.inputs.sheets import MISSING
+from vssbatch.inputs.spellings import Spellings
 from vssbatch.inputs.stations import rekey
 from vssbatch.inputs.trips import STATIONS, TIMES, trip_batches
 
@@ -54,28 +55,10 @@ class _Digest:
     fingerprint: NDArray[np.uint64]
 
 
-class _Spellings:
-    """Numbers the station ids as they turn up. 0 stands for a null."""
-
-    def __init__(self) -> None:
-        self.known = [""]
-        self._kind = pl.Enum(self.known)
-
-    def codes(self, batch: pl.DataFrame) -> list[NDArray[np.uint32]]:
-        coded = batch.select(pl.col(STATIONS).cast(self._kind, strict=False))
-        for side in STATIONS:
-            if coded[side].null_count() > batch[side].null_count():
-                new = set(batch[side].filter(coded[side].is_null()).drop_nulls().unique()) - set(self.known)
-                self.known += sorted(new)
-                self._kind = pl.Enum(self.known)
-                coded = coded.with_columns(batch[side].cast(self._kind))
-        return [coded[side].to_physical().fill_null(0).to_numpy().astype(np.uint32) for side in STATIONS]
-
-
 def survey_trips(files: Sequence[str], timezone: str, stations: Read) -> TripSurvey:
     """Count every row, match the stations and find the repeats, in one pass over the files."""
     notes: list[str] = []
-    clock, spellings = clock_of(timezone), _Spellings()
+    clock, spellings = clock_of(timezone), Spellings()
     batches = trip_batches(files, timezone, ["trip_id", "bike_id", "malformed_line"], notes)
     digests = [_digest(batch, spellings, clock) for batch in batches]
     uses = _uses(digests, spellings.known)
@@ -104,6 +87,11 @@ def survey_trips(files: Sequence[str], timezone: str, stations: Read) -> TripSur
         first_row += len(kept)
     days = np.flatnonzero(per_day)
     counts["repeated"] = counts.pop("kept") - per_day.sum()
+    if counts["repeated"] > 0.01 * first_row:
+        notes.append(
+            f"{counts['repeated']:,} trips repeat others and were left out. Either the files overlap, or they "
+            "have rounded times and no trip or bike ids, so that riders who travel together look like one."
+        )
     return TripSurvey(
         files=tuple(files),
         timezone=timezone,
@@ -117,7 +105,7 @@ def survey_trips(files: Sequence[str], timezone: str, stations: Read) -> TripSur
     )
 
 
-def _digest(batch: pl.DataFrame, spellings: _Spellings, clock: Clock) -> _Digest:
+def _digest(batch: pl.DataFrame, spellings: Spellings, clock: Clock) -> _Digest:
     start, end = pl.col("started_at"), pl.col("ended_at")
     verdict = (
         pl.when(pl.col("malformed_line").is_not_null())
@@ -131,11 +119,11 @@ def _digest(batch: pl.DataFrame, spellings: _Spellings, clock: Clock) -> _Digest
     found = batch.select(
         start=start.fill_null(DAY),
         verdict=verdict.cast(pl.UInt8),
-        fingerprint=pl.struct(*TIMES, "trip_id", "bike_id").hash(),
     )
-    origin, destination = spellings.codes(batch)
+    fingerprint = batch.select(*TIMES, "trip_id", "bike_id").hash_rows()
+    origin, destination = (spellings.codes(batch[side]) for side in STATIONS)
     day = (clock.wall(found["start"].to_numpy()) // DAY).astype(np.uint16)
-    return _Digest(origin, destination, day, np.array(found["verdict"]), np.array(found["fingerprint"]))
+    return _Digest(origin, destination, day, np.array(found["verdict"]), np.array(fingerprint))
 
 
 def _uses(digests: Sequence[_Digest], spellings: Sequence[str]) -> dict[str, int]:
@@ -153,8 +141,8 @@ def _judge_stations(
     verdicts = np.array(
         [_KEPT if s in match.stations else _UNKNOWN if s in uses else _NO_STATION for s in spellings]
     )
-    station = pl.Series([match.stations.get(s, -1) for s in spellings], dtype=pl.Int64)
-    leaving, arriving = station.hash(1).to_numpy(), (station + (1 << 32)).hash(2).to_numpy()
+    station = np.array([match.stations.get(s, 0) for s in spellings])
+    leaving, arriving = (np.random.PCG64(seed).random_raw(station.max() + 1)[station] for seed in (1, 2))
     for digest in digests:
         for codes, marks in [(digest.origin, leaving), (digest.destination, arriving)]:
             np.minimum(digest.verdict, verdicts.take(codes), out=digest.verdict)
@@ -176,7 +164,7 @@ def _refuse_if_unusable(
         )
     if not rows:
         raise InputError(f"{name} has a header but no trips. Check that it was saved whole.")
-    if not counts["kept"] or 2 * (counts["malformed_line"] + counts["ends_before_start"]) > rows:
+    if not counts["kept"] or 2 * (rows - counts["kept"] - unmatched) > rows:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items() if count)
         raise InputError(
             f"{name}: too few of its {rows:,} rows are usable trips ({reasons}). Each needs as many cells "
@@ -191,20 +179,16 @@ def kept_trips(survey: TripSurvey, dates: Sequence[date]) -> Iterator[pl.DataFra
     """
     clock = clock_of(survey.timezone)
     wanted = np.isin(np.arange(_DAYS), day_numbers(dates))
-    spellings = pl.Enum(list(survey.station_of))
-    station = np.array(list(survey.station_of.values()), np.int32)
-    codes = pl.col(STATIONS).cast(spellings, strict=False).to_physical()
-    first_row = 0
+    spellings, first_row = Spellings(), 0
     for batch in trip_batches(survey.files, survey.timezone, [], []):
-        batch = batch.with_columns(codes).select(
-            pl.col(STATIONS).fill_null(0),
-            pl.col(TIMES).fill_null(DAY),
-            good=pl.all_horizontal(pl.all().is_not_null()) & (pl.col("ended_at") >= pl.col("started_at")),
-        )
-        origin, destination, start, end, good = (column.to_numpy() for column in batch)
+        codes = [spellings.codes(batch[side]) for side in STATIONS]
+        station = np.array([survey.station_of.get(spelling, -1) for spelling in spellings.known], np.int32)
+        origin, destination = (station.take(side) for side in codes)
+        start = batch["started_at"].fill_null(DAY).to_numpy()
+        duration = (batch["ended_at"] - batch["started_at"]).fill_null(-1).to_numpy()
         wall = clock.wall(start)
         day = wall // DAY
-        keep = good & wanted[day]
+        keep = wanted.take(day) & (origin >= 0) & (destination >= 0) & (duration >= 0)
         low, high = np.searchsorted(survey.repeats, [first_row, first_row + batch.height])
         keep[survey.repeats[low:high] - first_row] = False
         first_row += batch.height
@@ -212,9 +196,9 @@ def kept_trips(survey: TripSurvey, dates: Sequence[date]) -> Iterator[pl.DataFra
             {
                 "date": pl.Series(day.astype(np.int32)).cast(pl.Date),
                 "start_us": wall - day * DAY,
-                "duration_s": (end - start) / SECOND,
-                "origin": station.take(origin),
-                "destination": station.take(destination),
+                "duration_s": duration / SECOND,
+                "origin": origin,
+                "destination": destination,
             }
         ).filter(pl.Series(keep))
     if first_row != sum(survey.counts.values()):

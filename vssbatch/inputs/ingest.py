@@ -89,18 +89,27 @@ def _convert(location: str, target: str, metadata: dict[str, str], notes: list[s
 
 
 def _target(folder: str, source: dict[str, str]) -> str:
-    """The input's own name, unless another input has it; then that name with the input's key."""
+    """The input's earlier output if it has one. Else its own name, with its key if that name is taken."""
     stem = re.sub(r"(?i)(\.(csv|tsv|txt|parquet|gz|bz2|xz|zip))+$", "", source["source_name"])
     stem = unicodedata.normalize("NFKD", stem).encode("ascii", "ignore").decode()
     # Query engines skip files whose names start with "_" or ".".
     stem = re.sub(r"[^A-Za-z0-9_-]+", "-", stem).strip("-_")[:100] or "trips"
-    plain, keyed = (storage.join(folder, f"{stem}{end}.parquet") for end in ("", f"-{source['source_key']}"))
-    if _metadata(keyed) is not None:
-        return keyed
-    holder = _metadata(plain)
-    if holder is None or any(holder.get(mark) == source[mark] for mark in ("source_key", "source_sha256")):
-        return plain
-    return keyed
+    files, path = storage.locate(folder)
+    names = sorted(Path(name).name for name in files.ls(path, detail=False)) if files.isdir(path) else []
+    pattern = re.compile(rf"{stem}(-[0-9a-f]{{12}})?\.parquet")
+    holders = {
+        held: _metadata(held) or {}
+        for held in (storage.join(folder, n) for n in names if pattern.fullmatch(n))
+    }
+    # An input is the same one if it is in the same place, or has moved without changing.
+    for mark in ("source_key", "source_sha256"):
+        for held, metadata in holders.items():
+            if metadata.get(mark) == source[mark]:
+                return held
+    target, key = storage.join(folder, f"{stem}.parquet"), source["source_key"]
+    while _metadata(target) is not None:
+        target, key = storage.join(folder, f"{stem}-{key}.parquet"), _digest(key)
+    return target
 
 
 def _metadata(location: str) -> dict[str, str] | None:
@@ -129,4 +138,8 @@ def _key(location: str) -> str:
     """Tells inputs apart by where they are, without recording the place or any password."""
     is_url = storage.is_url(location)
     place = re.sub(r"(?<=://)[^/]*@", "", location) if is_url else str(Path(location).resolve())
-    return hashlib.sha256(place.encode(errors="replace")).hexdigest()[:12]
+    return _digest(place)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:12]

@@ -23,7 +23,8 @@ def read_penalties(files: Sequence[str], stations: pl.DataFrame) -> Read:
     """station, bikes and penalty, sorted. A listed station has every level from 0 to its capacity."""
     notes: list[str] = []
     name = named(files)
-    rows = pl.concat([_read(table) for table in open_tables(files, _LAYOUT, notes)])
+    with open_tables(files, _LAYOUT, notes) as tables:
+        rows = pl.concat([_read(table) for table in tables])
     known = index_stations(name, rows, ["station"], stations, notes)
     frame = without_repeats(known, ["station", "bikes"], ["penalty"], "the same station and number of bikes")
     for station, levels in frame.group_by("station", maintain_order=True).agg("bikes").iter_rows():

@@ -25,7 +25,9 @@ def tally(kept: int, **reasons: int) -> dict[str, int]:
 
 def examples(values: Iterable[object], limit: int = 5) -> str:
     """The first few values, quoted, for a message."""
-    shown = [repr(str(value)[:80]) for value in islice(values, limit + 1)]
+    shown = [
+        repr(value if isinstance(value, int) else str(value)[:80]) for value in islice(values, limit + 1)
+    ]
     return (", ".join(shown[:limit]) or "none") + (" and more" if len(shown) > limit else "")
 
 

@@ -37,7 +37,8 @@ def read_stations(files: Sequence[str]) -> Read:
     A station that is listed twice takes its last listing, which in a history is the current one.
     """
     notes: list[str] = []
-    rows = pl.concat([_read(table) for table in open_tables(files, _LAYOUT, notes)], how="diagonal")
+    with open_tables(files, _LAYOUT, notes) as tables:
+        rows = pl.concat([_read(table) for table in tables], how="diagonal")
     sized = rows.drop_nulls("capacity")
     if sized.is_empty():
         raise InputError(f"{named(files)}: no station has a capacity. Fill in each one's number of docks.")
@@ -65,7 +66,9 @@ def _read(table: Table) -> pl.DataFrame:
         lat.abs() > 90, "lat", "is not a latitude. Write degrees, and check that lon is not swapped."
     )
     sheet.refuse(lon.abs() > 180, "lon", "is not a longitude. Write degrees from -180 to 180.")
-    frame = pl.DataFrame([ids, sheet.text("name"), lat, lon, sheet.count("capacity"), ids.alias(OWN_ID)])
+    frame = pl.DataFrame(
+        [ids, sheet.text("name").str.normalize("NFC"), lat, lon, sheet.count("capacity"), ids.alias(OWN_ID)]
+    )
     # Feeds write 0, 0 for a station whose place is not known.
     placed = (pl.col("lat") != 0) | (pl.col("lon") != 0)
     return frame.with_columns(

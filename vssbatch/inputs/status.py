@@ -39,7 +39,8 @@ def read_status(files: Sequence[str], stations: pl.DataFrame) -> Read:
     """
     notes: list[str] = []
     name = named(files)
-    parts = [(_read(table), table.is_gbfs) for table in open_tables(files, _LAYOUT, notes)]
+    with open_tables(files, _LAYOUT, notes) as tables:
+        parts = [(_read(table), table.is_gbfs) for table in tables]
     rows = pl.concat([part for part, _ in parts])
     is_gbfs = all(is_gbfs for _, is_gbfs in parts)
     known = index_stations(

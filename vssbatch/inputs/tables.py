@@ -1,7 +1,7 @@
 """Open any user's file (Parquet, text, GBFS, or an archive of them) as tables with recognised columns."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import partial
@@ -16,7 +16,10 @@ from vssbatch.inputs.columns import Layout, recognise
 from vssbatch.inputs.quality import examples
 from vssbatch.inputs.text import MALFORMED, PLACE
 
-_BATCH_ROWS = 500_000
+FORMAT_VERSION = 1
+"""The version of the ingested Parquet format: the one written, and the newest that can be read."""
+
+_BATCH_ROWS = 250_000
 
 
 @dataclass(frozen=True)
@@ -41,39 +44,47 @@ class Table:
         return self.unit == "station"
 
 
-def open_tables(files: Sequence[str], layout: Layout, notes: list[str]) -> Iterator[Table]:
-    """Every table in the files, in order. Guesses and skipped archive members are added to `notes`."""
+@contextmanager
+def open_tables(files: Sequence[str], layout: Layout, notes: list[str]) -> Iterator[Iterator[Table]]:
+    """Every table in the files, in order. Guesses and skipped archive members are added to `notes`.
+
+    Leaving the context removes what was unpacked or downloaded, also after an error.
+    """
     if not files:
         raise InputError(f"No file of {layout.kind} is named.")
-    for location in files:
-        found = False
-        for member in members(location):
-            guesses: list[str] = []
-            table = _open(member, guesses)
-            table = replace(table, columns=recognise(table.name, table.header, layout))
-            missing = [role for role in layout.required if role not in table.columns]
-            # Archives come with READMEs and other tables. One that is nearly right is a mistake, though.
-            if member.bundled and 2 * len(missing) >= len(layout.required):
-                notes.append(f"{member.name} was skipped: it is not a table of {layout.kind}.")
-                continue
-            check_format(table)
-            if missing:
-                raise _unrecognised(table, layout, missing)
-            found = True
-            notes.extend(guesses)
-            yield table
-        if not found:
-            raise InputError(
-                f"{storage.shown(location)} holds no table of {layout.kind}, "
-                f"which needs the columns {', '.join(layout.required)}."
-            )
+    with ExitStack() as stack:
+        yield (
+            table
+            for location in files
+            for table in _tables(location, stack.enter_context(closing(members(location))), layout, notes)
+        )
 
 
-FORMAT_VERSION = 1
-"""The newest version of vssbatch's own Parquet files that can be read."""
+def _tables(location: str, unpacked: Iterator[Member], layout: Layout, notes: list[str]) -> Iterator[Table]:
+    found = False
+    for member in unpacked:
+        guesses: list[str] = []
+        table = _open(member, guesses)
+        _check_format(table)
+        table = replace(table, columns=recognise(table.name, table.header, layout))
+        missing = [role for role in layout.required if role not in table.columns]
+        # Archives come with READMEs and other tables. One that is nearly right is a mistake, though.
+        if member.bundled and 2 * len(missing) > len(layout.required):
+            notes.append(f"{member.name} was skipped: it is not a table of {layout.kind}.")
+            continue
+        if missing:
+            raise _unrecognised(table, layout, missing)
+        found = True
+        notes.extend(guesses)
+        yield table
+    if not found:
+        raise InputError(
+            f"{storage.shown(location)} holds no table of {layout.kind}, "
+            f"which needs the columns {', '.join(layout.required)}."
+        )
 
 
-def check_format(table: Table) -> None:
+def _check_format(table: Table) -> None:
     version = table.metadata.get("format_version", "")
     if version.isdecimal() and int(version) > FORMAT_VERSION:
         raise InputError(
@@ -92,7 +103,7 @@ def as_text(cells: pl.Series) -> pl.Series:
 
 
 def _unrecognised(table: Table, layout: Layout, missing: Sequence[str]) -> InputError:
-    if not table.header:
+    if not table.header and not table.is_gbfs:
         return InputError(f"{table.name} is empty. It should be a table of {layout.kind}.")
     return InputError(
         f"{table.name}: no column for {', '.join(missing)} among {examples(table.header, 20)}. "
@@ -110,7 +121,7 @@ def _open(member: Member, notes: list[str]) -> Table:
         start = stream.read(4096)
         if start.lstrip().startswith(("{", "[")) and not member.bundled:
             return _open_gbfs(member, start + stream.read())
-    if "\0" in start and not member.bundled:
+    if "\0" in start.partition("\n")[0] and not member.bundled:
         raise InputError(f"{member.name} is not text, Parquet, gz or zip. Save its table as CSV.")
     dialect = text.detect_dialect(member, encoding)
     if dialect.header_line > 1:

@@ -20,6 +20,7 @@ MALFORMED = "#malformed"
 """The column that holds the text of a line with the wrong number of cells, whose other columns are null."""
 
 _BLOCK = 1 << 24
+_WESTERN = "cp1252"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -60,17 +61,28 @@ def detect_encoding(member: Member) -> tuple[str, tuple[str, ...]]:
 
 def _legacy_encoding(sample: bytes) -> str:
     # Detectors mistake a few Western accents for other code pages, so ask one only about whole words.
-    if len(re.findall(rb"[\x80-\xff]{4}", sample)) < 3:
-        return "cp1252"
+    if len(re.findall("[\udc80-\udcff]{3}", sample.decode(errors="surrogateescape"))) < 2:
+        return _WESTERN
     import charset_normalizer
 
     best = charset_normalizer.from_bytes(sample[: sample.rfind(b"\n") + 1] or sample).best()
-    return best.encoding if best else "cp1252"
+    return best.encoding if best else _WESTERN
 
 
 def open_text(member: Member, encoding: str) -> IO[str]:
     """The file as text in which every line ends in a line feed."""
+    if encoding == _WESTERN:
+        return member.path.open(encoding="utf-8-sig", errors="vssbatch-western")
     return member.path.open(encoding=encoding, errors="replace")
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """Only what is not UTF-8 is read as cp1252, because files that were edited or joined mix the two."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode(_WESTERN, "replace"), error.end
+
+
+codecs.register_error("vssbatch-western", _as_western)
 
 
 def detect_dialect(member: Member, encoding: str) -> Dialect:

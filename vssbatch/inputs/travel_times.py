@@ -27,7 +27,8 @@ _LAYOUT = Layout(
 def read_travel_times(files: Sequence[str], stations: pl.DataFrame, depot_ids: Sequence[str] = ()) -> Read:
     """origin, destination, ride_s, walk_s and drive_s, sorted. `depot_ids[k]` has index len(stations) + k."""
     notes: list[str] = []
-    rows = pl.concat([_read(table, notes) for table in open_tables(files, _LAYOUT, notes)])
+    with open_tables(files, _LAYOUT, notes) as tables:
+        rows = pl.concat([_read(table, notes) for table in tables])
     known = index_stations(named(files), rows, _PAIR, stations, notes, depot_ids=depot_ids)
     # One file may give a pair's riding time and another its driving time.
     frame = known.select(_PAIR).unique().sort(_PAIR)

@@ -7,6 +7,7 @@ import polars as pl
 from vssbatch.errors import InputError
 from vssbatch.inputs.clock import Clock, Times, clock_of, shortest_reading
 from vssbatch.inputs.columns import Layout, meanings
+from vssbatch.inputs.quality import examples
 from vssbatch.inputs.tables import Table, as_text, open_tables
 from vssbatch.inputs.text import MALFORMED, PLACE
 from vssbatch.inputs.timestamps import decide_day_first, depends_on_order, parse_times
@@ -52,11 +53,12 @@ def trip_batches(
     Times are microseconds since 1970 in UTC, null if unreadable. A column that a file lacks is null.
     """
     clock = clock_of(timezone)
-    for table in open_tables(files, _LAYOUT, notes):
-        ingested_in = table.metadata.get("timezone", timezone)
-        if ingested_in != timezone:
-            notes.append(f"{table.name} was ingested in the time zone {ingested_in}, not {timezone}.")
-        yield from _table_batches(table, clock, further, notes)
+    with open_tables(files, _LAYOUT, notes) as tables:
+        for table in tables:
+            ingested_in = table.metadata.get("timezone", timezone)
+            if ingested_in != timezone:
+                notes.append(f"{table.name} was ingested in the time zone {ingested_in}, not {timezone}.")
+            yield from _table_batches(table, clock, further, notes)
 
 
 def _table_batches(
@@ -65,6 +67,7 @@ def _table_batches(
     time_roles = [*TIMES, "start_date", "end_date"]
     day_first: bool | None = None
     timed, unreadable, example = 0, 0, ""
+    malformed: list[int] = []
     for cells in table.batches(_columns(table, [*time_roles, *STATIONS, *further])):
         written = _written_times(table, cells)
         if day_first is None and any(map(depends_on_order, written)):
@@ -86,6 +89,7 @@ def _table_batches(
         batch = pl.DataFrame([*times, *(_column(table, cells, role) for role in [*STATIONS, *further])])
         if "malformed_line" in further and table.unit == "line":
             batch = batch.with_columns(malformed_line=cells[MALFORMED])
+            malformed += cells.drop_nulls(MALFORMED)[PLACE].head(6 - len(malformed)).to_list()
         if "unreadable_times" in further and (lost[0] | lost[1]).any():
             both = pl.concat_str(
                 [pl.lit(text.cast(pl.String).fill_null("")) for text in written], separator=" | "
@@ -97,6 +101,8 @@ def _table_batches(
             f"{example}, and {unreadable:,} of {timed:,} trips are like that. "
             "Write times like 2023-01-31 17:05:00, with an offset if they are not local."
         )
+    if malformed:
+        notes.append(f"{table.name}: lines {examples(malformed)} do not have as many cells as the header.")
     if unreadable:
         notes.append(f"{example}. Trips with such a time: {unreadable:,}.")
 
