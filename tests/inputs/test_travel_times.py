@@ -1,3 +1,6 @@
+from datetime import timedelta
+
+import polars as pl
 import pytest
 
 from vssbatch.errors import InputError
@@ -16,6 +19,12 @@ def test_depots_follow_the_stations_and_gaps_are_null(write, stations):
 def test_files_may_each_give_one_kind_of_time(write, stations):
     files = write("from,to,ride_s\na,b,60\n", "ride.csv") + write("from,to,walk_s\na,b,200\n", "walk.csv")
     assert read_travel_times(files, stations.frame).frame.rows() == [(0, 1, 60, 200, None)]
+
+
+def test_parquet_durations_are_seconds(tmp_path, stations):
+    path = tmp_path / "times.parquet"
+    pl.DataFrame({"from": ["a"], "to": ["b"], "ride_s": [timedelta(minutes=2)]}).write_parquet(path)
+    assert read_travel_times([str(path)], stations.frame).frame.rows() == [(0, 1, 120, None, None)]
 
 
 @pytest.mark.parametrize(

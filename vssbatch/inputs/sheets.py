@@ -53,8 +53,6 @@ class Sheet:
         cells = self._cells(role)
         if cells.dtype.is_numeric():
             numbers = cells.cast(pl.Float64).fill_nan(None)
-        elif isinstance(cells.dtype, pl.Duration):
-            numbers = cells.dt.total_microseconds() / 1e6
         else:
             numbers = self._parse_numbers(role, small)
         self.refuse(~numbers.is_finite(), role, "is not finite. Write a number, or leave it empty.")

@@ -7,6 +7,7 @@ from datetime import datetime
 from functools import partial
 
 import polars as pl
+import polars.selectors as cs
 
 from vssbatch import storage
 from vssbatch.errors import InputError
@@ -152,8 +153,11 @@ def _open_parquet(member: Member) -> Table:
         metadata = pl.read_parquet_metadata(member.path)
 
     def batches(columns: Sequence[str]) -> Iterator[pl.DataFrame]:
+        """Bytes come as text, and durations as seconds."""
         with _parquet_errors(member.name):
-            wanted = rows.select(columns).with_columns(pl.col(pl.Binary).cast(pl.String))
+            wanted = rows.select(columns).with_columns(
+                pl.col(pl.Binary).cast(pl.String), cs.duration().dt.total_microseconds() / 1e6
+            )
             yield from _with_places(wanted).collect_batches(chunk_size=_BATCH_ROWS, engine="streaming")
 
     return Table(member.name, "row", header, batches, metadata=metadata)
