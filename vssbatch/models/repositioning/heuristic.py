@@ -8,12 +8,12 @@ import numpy as np
 from vssbatch.models.repositioning.checker import check_plan
 from vssbatch.models.repositioning.plan import Plan, idle_plan
 from vssbatch.models.repositioning.problem import Repositioning, Truck
-from vssbatch.models.repositioning.search.annealing import Search
+from vssbatch.models.repositioning.search.state import Search
 from vssbatch.models.solving import Solved, Status, Stop
 from vssbatch.models.streams import stream_key
 
 # Temperatures, in units of what an average leg of driving costs.
-HOT, COLD = 1.0, 0.02
+HOT, COLD = 2.0, 0.07
 # The last of the time goes to exact quantities.
 POLISH_SHARE, POLISH_S = 0.03, 0.2
 
@@ -51,8 +51,6 @@ def warm_up() -> None:
     search = Search(problem, idle_plan(problem), 0)
     search.anneal(1, HOT, 1.0)
     search.polish(0)
-    search.resume_from_best()
-    search.best_objective()
 
 
 @dataclass

@@ -1,1 +1,1 @@
-"""Internal. The kernels of the heuristic. They allocate nothing: `annealing.Search` owns every array."""
+"""Internal. The kernels of the heuristic. They allocate nothing: `state.Search` owns every array."""

@@ -1,34 +1,35 @@
-"""One iteration of the search, its acceptance, and the state that lasts between iterations."""
+"""One iteration of the search, and its acceptance."""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from vssbatch.models.arrays import Ints
-from vssbatch.models.repositioning.plan import Plan, Route
-from vssbatch.models.repositioning.problem import Repositioning
-from vssbatch.models.repositioning.search.chance import Chance, uniform
-from vssbatch.models.repositioning.search.draft import Draft, empty_draft, members
-from vssbatch.models.repositioning.search.exact import Table, empty_table, set_exact_quantities
-from vssbatch.models.repositioning.search.jit import entry, inlined
-from vssbatch.models.repositioning.search.network import Network, build_network
-from vssbatch.models.repositioning.search.offers import Offers, empty_offers
+from vssbatch.models.repositioning.search.chance import Chance, below, uniform
+from vssbatch.models.repositioning.search.draft import Draft, members
+from vssbatch.models.repositioning.search.exact import Table, set_exact_quantities
+from vssbatch.models.repositioning.search.jit import entry, inlined, pasted
+from vssbatch.models.repositioning.search.network import Network
+from vssbatch.models.repositioning.search.offers import Offers
 from vssbatch.models.repositioning.search.recreate import recreate
 from vssbatch.models.repositioning.search.reorder import reorder
 from vssbatch.models.repositioning.search.ruin import add_candidates, ruin
 from vssbatch.models.repositioning.search.tours import (
+    GIVE,
+    TAKE,
     Tours,
     copy_tour,
-    empty_tours,
     mend,
     objective,
+    set_change,
     tidy,
     time_for_handling_s,
+    unclaimed,
 )
 from vssbatch.models.repositioning.search.transfers import rebalance
 
-REORDER = 0.2
+# The chances of a move of whole stretches in place of a ruin, and of borrowing bikes from home.
+REORDER = 0.35
+BORROW = 0.1
 # A batch ends after touching this many stops: some milliseconds, and the same on every machine.
 BATCH_STOPS = 10_000
 # What each iteration may spend, on average, on exact quantities where penalties are not convex.
@@ -43,11 +44,11 @@ class Scale(NamedTuple):
     leg_cost: float
 
 
-@inlined
+@pasted
 def _rebuild(
     network: Network, tours: Tours, kept: Tours, offers: Offers, draft: Draft, chance: Chance, scale: Scale
-) -> bool:
-    """Change a few routes. False if one of them no longer fits in the shift."""
+) -> None:
+    """Change a few routes, which may then no longer fit in the shift."""
     draft.trucks[0] = draft.candidates[0] = 0
     centre = -1
     if uniform(chance) < REORDER:
@@ -62,16 +63,37 @@ def _rebuild(
     if floor_price == 0 or uniform(chance) < 0.1:
         floor_price = scale.price * uniform(chance)
     recreate(network, tours, offers, draft, chance, removed, floor_price)
-    for truck in members(draft.trucks):
+
+
+@inlined
+def _borrow(network: Network, tours: Tours, chance: Chance, truck: int) -> None:
+    """Carry some bikes from home all the way round. That gains nothing, so no transfer would do it, but it
+    lets the truck deliver before it collects without changing the level of a station that is its home.
+    """
+    home, last = tours.nodes[truck, 0], tours.length[truck] - 1
+    most = min(unclaimed(network, tours, home, TAKE), unclaimed(network, tours, home, GIVE))
+    count = below(chance, min(most, network.truck_capacity[truck]) + 1)
+    set_change(network, tours, truck, 0, tours.change[truck, 0] + count)
+    set_change(network, tours, truck, last, tours.change[truck, last] - count)
+    mend(network, tours, truck)
+
+
+@pasted
+def _settle(network: Network, tours: Tours, table: Table, chance: Chance, truck: int, exact: bool) -> int:
+    """Spend the whole shift of a rebuilt route. Returns the steps of dynamic programming that it took."""
+    if uniform(chance) < BORROW and not network.is_depot[tours.nodes[truck, 0]]:
+        _borrow(network, tours, chance, truck)
+    # The true penalties may have a use for a stop that the guide left idle.
+    if not exact or uniform(chance) < 0.5:
         tidy(network, tours, truck)
-        if time_for_handling_s(network, tours, truck) < 0:
-            return False
-        rebalance(network, tours, truck, 0.0)
-    return True
+    rebalance(network, tours, truck, 0.0)
+    steps = set_exact_quantities(network, tours, table, chance, truck) if exact else 0
+    tidy(network, tours, truck)
+    return steps
 
 
 @entry
-def _anneal(
+def anneal_batch(
     network: Network,
     tours: Tours,
     kept: Tours,
@@ -90,17 +112,14 @@ def _anneal(
     done = work = 0
     while done < iterations and work < BATCH_STOPS:
         threshold = objective(network, kept) - temperature * scale.leg_cost * math.log(1 - uniform(chance))
-        valid = _rebuild(network, tours, kept, offers, draft, chance, scale)
+        _rebuild(network, tours, kept, offers, draft, chance, scale)
         exact_credit[0] += EXACT_STEPS
-        exact = not network.convex and exact_credit[0] > 0
+        valid, exact = True, not network.convex and exact_credit[0] > 0
         for truck in members(draft.trucks):
-            work += tours.length[truck] + 10
-            if valid and exact:
-                steps = set_exact_quantities(network, tours, table, chance, truck)
-                exact_credit[0] -= steps
-                work += steps // 1000
-            if valid:
-                tidy(network, tours, truck)
+            steps = _settle(network, tours, table, chance, truck, exact)
+            valid &= time_for_handling_s(network, tours, truck) >= 0
+            exact_credit[0] -= steps
+            work += tours.length[truck] + 10 + steps // 1000
         accepted = valid and objective(network, tours) <= threshold + network.tolerance
         for truck in members(draft.trucks):
             if accepted:
@@ -117,7 +136,8 @@ def _anneal(
 
 
 @entry
-def _polish(network: Network, tours: Tours, table: Table, chance: Chance, truck: int) -> None:
+def polish_route(network: Network, tours: Tours, table: Table, chance: Chance, truck: int) -> None:
+    """Exact quantities, again whenever a stop that fell idle has freed time."""
     stops = 0
     while stops != tours.length[truck]:
         stops = tours.length[truck]
@@ -126,88 +146,7 @@ def _polish(network: Network, tours: Tours, table: Table, chance: Chance, truck:
 
 
 @entry
-def _adopt(network: Network, tours: Tours, truck: int) -> None:
+def adopt_route(network: Network, tours: Tours, truck: int) -> None:
     """Make a route that was written in from outside one that the search could have made."""
     mend(network, tours, truck)
     tidy(network, tours, truck)
-
-
-class Search:
-    """The arrays of one run. It begins at a valid plan, less whatever relies on the trucks' timing."""
-
-    def __init__(self, problem: Repositioning, start: Plan, key: int) -> None:
-        self.problem = problem
-        self.network = build_network(problem)
-        trucks, stops = len(problem.trucks), _most_stops(problem, start)
-        self.tours, self.kept, self.best = (empty_tours(trucks, stops, problem.size) for _ in range(3))
-        self.offers = empty_offers(trucks, stops, int(self.network.truck_capacity.max()))
-        self.draft = empty_draft(problem.size)
-        self.table = empty_table(stops)
-        self.exact_credit = np.zeros(1, np.int64)
-        self.chance = np.array([key], np.uint64)
-        self.idle_penalty = float(problem.penalty_at(problem.bikes).sum())
-        self.best.penalty[0] = self.idle_penalty
-        for truck, route in enumerate(start.routes):
-            self._write_route(truck, route)
-        self.resume_from_best()
-
-    def anneal(self, iterations: int, temperature: float, cooling: float) -> int:
-        """Run one batch of at most `iterations`, each multiplying the temperature. Returns their number."""
-        # Running sums drift.
-        self.tours.penalty[0] = self.kept.penalty[0] = self._penalty(self.kept)
-        state = (self.tours, self.kept, self.best, self.offers, self.draft, self.table, self.exact_credit)
-        return _anneal(self.network, *state, self.chance, self._scale(), iterations, temperature, cooling)
-
-    def polish(self, truck: int) -> None:
-        """Give a route of the best plan its exact quantities."""
-        _polish(self.network, self.best, self.table, self.chance, truck)
-
-    def resume_from_best(self) -> None:
-        for target in (self.tours, self.kept):
-            for array, source in zip(target, self.best, strict=True):
-                array[...] = source
-        for truck, length in enumerate(self.best.length):
-            self.draft.visitor[self.best.nodes[truck, :length]] = truck
-
-    def best_objective(self) -> float:
-        return self._penalty(self.best) + self.problem.travel_cost_per_s * float(self.best.driving_s.sum())
-
-    def best_plan(self) -> Plan:
-        rows = zip(self.best.nodes, self.best.change, self.best.length, strict=True)
-        return Plan(
-            tuple(Route(nodes[:length].copy(), change[:length].copy()) for nodes, change, length in rows)
-        )
-
-    def _penalty(self, tours: Tours) -> float:
-        return float(self.problem.penalty_at(self.problem.bikes - tours.taken + tours.given).sum())
-
-    def _scale(self) -> Scale:
-        problem, tours = self.problem, self.kept
-        legs = int((tours.length - 1).sum())
-        busy_s = tours.driving_s + self.network.handling_s * tours.moved + problem.stop_s * (tours.length - 2)
-        gain = max(self.idle_penalty - tours.penalty[0], 0.0)
-        price = gain / busy_s.sum() * (busy_s.max() / problem.shift_s) ** 4 if busy_s.max() > 1e-6 else 0.0
-        leg_s = float(tours.driving_s.sum() / legs)
-        return Scale(leg_s, float(price), float(leg_s * (problem.travel_cost_per_s + price / 2)))
-
-    def _write_route(self, truck: int, route: Route) -> None:
-        best, network = self.best, self.network
-        best.length[truck] = len(route.nodes)
-        for stop, (node, wanted) in enumerate(zip(route.nodes.tolist(), route.change.tolist(), strict=True)):
-            bikes, docks = network.bikes[node] - best.taken[node], network.free_docks[node] - best.given[node]
-            change = min(max(wanted, -docks), bikes)
-            best.nodes[truck, stop], best.change[truck, stop] = node, change
-            best.taken[node] += max(change, 0)
-            best.given[node] += max(-change, 0)
-        _adopt(network, best, truck)
-        best.penalty[0] = self._penalty(best)
-
-
-def _most_stops(problem: Repositioning, start: Plan) -> int:
-    """Enough to carry every station's bikes in the smallest truck, if the shift has time for the stops."""
-    smallest = max(min(truck.capacity for truck in problem.trucks), 1)
-    stops = 2.0 * problem.size * math.ceil(problem.penalty.shape[1] / smallest)
-    per_stop_s = problem.stop_s + (problem.load_s + problem.unload_s) / 2
-    if per_stop_s > 0:
-        stops = min(stops, problem.shift_s / per_stop_s)
-    return max(int(min(stops, 4 * problem.size + 500)), *(len(route.nodes) for route in start.routes)) + 16

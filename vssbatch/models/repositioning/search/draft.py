@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints
-from vssbatch.models.compiled import compiled
-from vssbatch.models.repositioning.search.jit import inlined
+from vssbatch.models.repositioning.search.jit import inlined, pasted
 
 MOST_TRUCKS = 4
 MOST_CANDIDATES = 96
@@ -30,7 +29,7 @@ def empty_draft(nodes: int) -> Draft:
     )
 
 
-@compiled(inline="always")  # without the runtime, a real call cannot return a view
+@pasted
 def members(items: Ints) -> Ints:
     return items[1 : items[0] + 1]
 

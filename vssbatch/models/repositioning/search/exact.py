@@ -39,14 +39,6 @@ def empty_table(stops: int) -> Table:
 
 
 @inlined
-def _is_flat(network: Network, node: int) -> bool:
-    level = 1
-    while level < network.penalty.shape[1] and network.penalty[node, level] == network.penalty[node, 0]:
-        level += 1
-    return level == network.penalty.shape[1]
-
-
-@inlined
 def _set_ranges(network: Network, tours: Tours, table: Table, chance: Chance, truck: int) -> None:
     nodes, change, last = tours.nodes[truck], tours.change[truck], tours.length[truck] - 1
     capacity, turn = network.truck_capacity[truck], below(chance, 5040)
@@ -56,7 +48,7 @@ def _set_ranges(network: Network, tours: Tours, table: Table, chance: Chance, tr
             visits += nodes[other] == node
             earlier += nodes[other] == node and other < stop
         # A depot's first stop draws only on its bikes and the last only on its docks: both can be free.
-        free = turn % visits == earlier or (visits == 2 and node == nodes[0] and _is_flat(network, node))
+        free = turn % visits == earlier or (visits == 2 and node == nodes[0] and network.is_depot[node])
         table.least[stop] = table.most[stop] = change[stop]
         if free:
             docks = unclaimed(network, tours, node, GIVE) + max(-change[stop], 0)

@@ -16,6 +16,8 @@ _BARE = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 entry = compiled(**_BARE)
 inner = compiled(**_BARE, no_cpython_wrapper=True)
 inlined = compiled(**_BARE, no_cpython_wrapper=True, forceinline=True)
+# Pasted into the caller before typing: a large body is then optimised once less, and a view can be returned.
+pasted = compiled(inline="always")
 
 
 def constant(value: int) -> int:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vssbatch.models.arrays import Floats, Ints
+from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.repositioning.problem import Repositioning
 from vssbatch.models.repositioning.search.jit import entry, inlined
 
@@ -26,6 +26,7 @@ class Network(NamedTuple):
     drive_back_s: Floats  # [to, from], so that a node's arrivals lie together in memory
     neighbours: Ints  # nearest first
     depots: Ints
+    is_depot: Bools
     truck_capacity: Ints
     shift_s: float
     handling_s: float  # to load a bike and unload it again
@@ -55,6 +56,7 @@ def build_network(problem: Repositioning) -> Network:
         drive_back_s=drive_back_s,
         neighbours=_nearest(problem.drive_s + drive_back_s),
         depots=np.flatnonzero(spread == 0).copy(),
+        is_depot=spread == 0,
         truck_capacity=np.array([truck.capacity for truck in problem.trucks], np.int64),
         shift_s=problem.shift_s,
         handling_s=problem.load_s + problem.unload_s,

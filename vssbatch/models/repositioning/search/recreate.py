@@ -60,7 +60,7 @@ def _bike_value(network: Network, tours: Tours, truck: int) -> float:
 @inner
 def _hope(network: Network, tours: Tours, truck: int, node: int, bike_value: float) -> float:
     toll, most = half_toll(network, tours, truck), network.truck_capacity[truck]
-    if network.guide[node, 0] == 0 and network.guide[node, -1] == 0:
+    if network.is_depot[node]:
         return 0.0
     return max(
         gain_alone(network, tours, node, TAKE, most, toll - bike_value),
@@ -159,7 +159,7 @@ def recreate(
         renew_offers(network, tours, offers, truck)
     bike_value = _bike_value(network, tours, draft.trucks[1])
     _order_candidates(network, tours, draft, chance, removed, bike_value)
-    optimism, hopeful = min(1.3 * uniform(chance), 1.0), below(chance, removed + 3)
+    optimism, hopeful = min(0.3 + 1.3 * uniform(chance), 1.0), below(chance, removed + 3)
     for _ in range(PASSES):
         inserted = False
         for node in members(draft.candidates):

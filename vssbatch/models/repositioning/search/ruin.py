@@ -13,7 +13,7 @@ LONGEST_STRING = 8
 # Time freed in one part of a route is often best spent in another.
 SECOND_STRING = 0.3
 NEARBY_CANDIDATES = 24
-FAR_CANDIDATES = 4
+FAR_CANDIDATES = 8
 
 
 @inner

@@ -62,8 +62,8 @@ def _best_transfers(network: Network, tours: Tours, truck: int) -> tuple[Transfe
     add = swap = drop = Transfer(np.inf, 0, 0)
     # The cheapest earlier stop of each kind that the loads in between leave within reach.
     load_more = unload_less = unload_more = load_less = nowhere
-    capacity = network.truck_capacity[truck]
-    for stop in range(tours.length[truck]):
+    capacity, last, never_empty = network.truck_capacity[truck], tours.length[truck] - 1, True
+    for stop in range(last + 1):
         change, load = tours.change[truck, stop], tours.load[truck, stop]
         take = End(step_cost(network, tours, truck, stop, TAKE), stop)
         give = End(step_cost(network, tours, truck, stop, GIVE), stop)
@@ -83,6 +83,10 @@ def _best_transfers(network: Network, tours: Tours, truck: int) -> tuple[Transfe
             load_more = unload_less = nowhere
         if load == 0:
             unload_more = load_less = nowhere
+            never_empty &= stop == last
+    if never_empty:
+        # A bike that only rides from home to home can stay there for nothing, whatever the slopes say.
+        drop = _better(drop, End(0.0, last), End(0.0, 0))
     return add, swap, drop
 
 

@@ -1,0 +1,102 @@
+"""The arrays of one run of the search, and the way between them and plans."""
+
+import math
+
+import numpy as np
+
+from vssbatch.models.repositioning.plan import Plan, Route
+from vssbatch.models.repositioning.problem import Repositioning
+from vssbatch.models.repositioning.search.annealing import (
+    Scale,
+    adopt_route,
+    anneal_batch,
+    polish_route,
+)
+from vssbatch.models.repositioning.search.draft import empty_draft
+from vssbatch.models.repositioning.search.exact import empty_table
+from vssbatch.models.repositioning.search.network import build_network
+from vssbatch.models.repositioning.search.offers import empty_offers
+from vssbatch.models.repositioning.search.tours import (
+    Tours,
+    empty_tours,
+)
+
+
+class Search:
+    """The arrays of one run. It begins at a valid plan, less whatever relies on the trucks' timing."""
+
+    def __init__(self, problem: Repositioning, start: Plan, key: int) -> None:
+        self.problem = problem
+        self.network = build_network(problem)
+        trucks, stops = len(problem.trucks), _most_stops(problem, start)
+        self.tours, self.kept, self.best = (empty_tours(trucks, stops, problem.size) for _ in range(3))
+        self.offers = empty_offers(trucks, stops, int(self.network.truck_capacity.max()))
+        self.draft = empty_draft(problem.size)
+        self.table = empty_table(stops)
+        self.exact_credit = np.zeros(1, np.int64)
+        self.chance = np.array([key], np.uint64)
+        self.idle_penalty = float(problem.penalty_at(problem.bikes).sum())
+        self.best.penalty[0] = self.idle_penalty
+        for truck, route in enumerate(start.routes):
+            self._write_route(truck, route)
+        for target in (self.tours, self.kept):
+            for array, source in zip(target, self.best, strict=True):
+                array[...] = source
+        for truck, length in enumerate(self.best.length):
+            self.draft.visitor[self.best.nodes[truck, :length]] = truck
+
+    def anneal(self, iterations: int, temperature: float, cooling: float) -> int:
+        """Run one batch of at most `iterations`, each multiplying the temperature. Returns their number."""
+        # Running sums drift.
+        self.tours.penalty[0] = self.kept.penalty[0] = self._penalty(self.kept)
+        state = (self.tours, self.kept, self.best, self.offers, self.draft, self.table, self.exact_credit)
+        return anneal_batch(
+            self.network, *state, self.chance, self._scale(), iterations, temperature, cooling
+        )
+
+    def polish(self, truck: int) -> None:
+        """Give a route of the best plan its exact quantities."""
+        polish_route(self.network, self.best, self.table, self.chance, truck)
+
+    def best_objective(self) -> float:
+        return self._penalty(self.best) + self.problem.travel_cost_per_s * float(self.best.driving_s.sum())
+
+    def best_plan(self) -> Plan:
+        rows = zip(self.best.nodes, self.best.change, self.best.length, strict=True)
+        return Plan(
+            tuple(Route(nodes[:length].copy(), change[:length].copy()) for nodes, change, length in rows)
+        )
+
+    def _penalty(self, tours: Tours) -> float:
+        return float(self.problem.penalty_at(self.problem.bikes - tours.taken + tours.given).sum())
+
+    def _scale(self) -> Scale:
+        problem, tours = self.problem, self.kept
+        legs = int((tours.length - 1).sum())
+        busy_s = tours.driving_s + self.network.handling_s * tours.moved + problem.stop_s * (tours.length - 2)
+        gain = max(self.idle_penalty - tours.penalty[0], 0.0)
+        price = gain / busy_s.sum() * (busy_s.max() / problem.shift_s) ** 4 if busy_s.max() > 1e-6 else 0.0
+        leg_s = float(tours.driving_s.sum() / legs)
+        return Scale(leg_s, float(price), float(leg_s * (problem.travel_cost_per_s + price / 2)))
+
+    def _write_route(self, truck: int, route: Route) -> None:
+        best, network = self.best, self.network
+        best.length[truck] = len(route.nodes)
+        for stop, (node, wanted) in enumerate(zip(route.nodes.tolist(), route.change.tolist(), strict=True)):
+            bikes, docks = network.bikes[node] - best.taken[node], network.free_docks[node] - best.given[node]
+            change = min(max(wanted, -docks), bikes)
+            best.nodes[truck, stop], best.change[truck, stop] = node, change
+            best.taken[node] += max(change, 0)
+            best.given[node] += max(-change, 0)
+        adopt_route(network, best, truck)
+        best.penalty[0] = self._penalty(best)
+
+
+def _most_stops(problem: Repositioning, start: Plan) -> int:
+    """Enough to carry every station's bikes in the smallest truck, if the shift has time for the stops."""
+    smallest = max(min(truck.capacity for truck in problem.trucks), 1)
+    stops = 2.0 * problem.size * math.ceil(problem.penalty.shape[1] / smallest)
+    per_stop_s = problem.stop_s + (problem.load_s + problem.unload_s) / 2
+    if per_stop_s > 0:
+        stops = min(stops, problem.shift_s / per_stop_s)
+    return max(int(min(stops, 4 * problem.size + 500)), *(len(route.nodes) for route in start.routes)) + 16
