@@ -13,7 +13,9 @@ from vssbatch.models.solving import Solved, Status, Stop
 from vssbatch.models.streams import stream_key
 
 # Temperatures, in units of what an average leg of driving costs.
-HOT, COLD = 2.0, 0.07
+HOT, COLD, FROZEN = 2.0, 0.07, 0.005
+# Little is decided below COLD, so freezing gets only this share of a round.
+FREEZING = 0.1
 # The last of the time goes to exact quantities.
 POLISH_SHARE, POLISH_S = 0.03, 0.2
 
@@ -87,7 +89,11 @@ def _cool(search: Search, iterations: int, budget: _Budget) -> None:
         progress = done / iterations
         if budget.iterations is None:
             progress = max(progress, (now - began) / (budget.deadline - began))
-        done += search.anneal(
-            iterations - done, HOT * (COLD / HOT) ** progress, (COLD / HOT) ** (1 / iterations)
-        )
+        temperature = _temperature(progress)
+        cooling = _temperature(progress + 1 / iterations) / temperature
+        done += search.anneal(iterations - done, temperature, cooling)
     budget.spent += done
+
+
+def _temperature(progress: float) -> float:
+    return float(np.exp(np.interp(progress, [0, 1 - FREEZING, 1], np.log([HOT, COLD, FROZEN]))))

@@ -19,6 +19,7 @@ from vssbatch.models.repositioning.search.tours import (
     Tours,
     copy_tour,
     mend,
+    most_moved,
     objective,
     set_change,
     tidy,
@@ -83,10 +84,10 @@ def _settle(network: Network, tours: Tours, table: Table, chance: Chance, truck:
     """Spend the whole shift of a rebuilt route. Returns the steps of dynamic programming that it took."""
     if uniform(chance) < BORROW and not network.is_depot[tours.nodes[truck, 0]]:
         _borrow(network, tours, chance, truck)
-    # The true penalties may have a use for a stop that the guide left idle.
-    if not exact or uniform(chance) < 0.5:
+    # The true penalties may have a use for an idle stop or a borrowed bike, where the guide has none.
+    if not exact or uniform(chance) < 0.5 or tours.moved[truck] > most_moved(network, tours, truck):
         tidy(network, tours, truck)
-    rebalance(network, tours, truck, 0.0)
+        rebalance(network, tours, truck, 0.0)
     steps = set_exact_quantities(network, tours, table, chance, truck) if exact else 0
     tidy(network, tours, truck)
     return steps

@@ -114,8 +114,10 @@ def set_exact_quantities(network: Network, tours: Tours, table: Table, chance: C
     most = most_moved(network, tours, truck)
     loads, counts = min(network.truck_capacity[truck], bikes, most) + 1, most + 1 if most < bikes else 1
     layer = float(loads) * counts
-    if most == 0 or (stops + 1) * layer > len(table.cost) or choices * layer > MOST_STEPS:
-        return stops * stops
+    if most == 0:
+        return 0
+    if (stops + 1) * layer > len(table.cost) or choices * layer > MOST_STEPS:
+        return MOST_STATES  # a charge, so that the search does not ask again at once
     _fill(network, tours, table, truck, loads, counts)
     _trace_back(network, tours, table, truck, loads, counts)
     for stop in range(stops):

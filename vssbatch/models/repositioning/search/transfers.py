@@ -33,6 +33,7 @@ class End(NamedTuple):
 
     cost: float
     stop: int
+    node: int
 
 
 @inlined
@@ -45,8 +46,20 @@ def step_cost(network: Network, tours: Tours, truck: int, stop: int, way: int) -
 
 
 @inlined
-def _better(best: Transfer, take: End, give: End) -> Transfer:
+def _end(network: Network, tours: Tours, truck: int, stop: int, way: int) -> End:
+    return End(step_cost(network, tours, truck, stop, way), stop, tours.nodes[truck, stop])
+
+
+@inlined
+def _pair_cost(take: End, give: End) -> float:
+    """Two visits to one node cancel, whatever its slopes."""
     cost = take.cost + give.cost
+    return 0.0 if take.node == give.node and cost < np.inf else cost
+
+
+@inlined
+def _better(best: Transfer, take: End, give: End) -> Transfer:
+    cost = _pair_cost(take, give)
     return Transfer(cost, take.stop, give.stop) if cost < best.cost else best
 
 
@@ -58,15 +71,15 @@ def _cheaper(one: End, other: End) -> End:
 @inlined
 def _best_transfers(network: Network, tours: Tours, truck: int) -> tuple[Transfer, Transfer, Transfer]:
     """The cheapest transfers that handle one bike more, as many as before, and one fewer."""
-    nowhere = End(np.inf, 0)
+    nowhere = End(np.inf, 0, 0)
     add = swap = drop = Transfer(np.inf, 0, 0)
     # The cheapest earlier stop of each kind that the loads in between leave within reach.
     load_more = unload_less = unload_more = load_less = nowhere
     capacity, last, never_empty = network.truck_capacity[truck], tours.length[truck] - 1, True
     for stop in range(last + 1):
         change, load = tours.change[truck, stop], tours.load[truck, stop]
-        take = End(step_cost(network, tours, truck, stop, TAKE), stop)
-        give = End(step_cost(network, tours, truck, stop, GIVE), stop)
+        take = _end(network, tours, truck, stop, TAKE)
+        give = _end(network, tours, truck, stop, GIVE)
         if change > 0:
             add, drop = _better(add, take, unload_more), _better(drop, unload_less, give)
             swap = _better(_better(swap, take, load_less), load_more, give)
@@ -84,24 +97,16 @@ def _best_transfers(network: Network, tours: Tours, truck: int) -> tuple[Transfe
         if load == 0:
             unload_more = load_less = nowhere
             never_empty &= stop == last
-    if never_empty:
-        # A bike that only rides from home to home can stay there for nothing, whatever the slopes say.
-        drop = _better(drop, End(0.0, last), End(0.0, 0))
+    if never_empty and drop.cost > 0:
+        # A bike that only rides from home to home can stay there; cheaper ends may have hidden this pair.
+        drop = Transfer(0.0, last, 0)
     return add, swap, drop
 
 
 @inlined
 def _cost(network: Network, tours: Tours, truck: int, transfer: Transfer) -> float:
-    """Unlike the sweep, this sees that two visits to one node cancel."""
-    cost = step_cost(network, tours, truck, transfer.take, TAKE)
-    cost += step_cost(network, tours, truck, transfer.give, GIVE)
-    same_node = tours.nodes[truck, transfer.take] == tours.nodes[truck, transfer.give]
-    return 0.0 if same_node and cost < np.inf else cost
-
-
-@inlined
-def _true_cost(network: Network, tours: Tours, truck: int, transfer: Transfer) -> float:
-    return np.inf if transfer.cost == np.inf else _cost(network, tours, truck, transfer)
+    take = _end(network, tours, truck, transfer.take, TAKE)
+    return _pair_cost(take, _end(network, tours, truck, transfer.give, GIVE))
 
 
 @inlined
@@ -113,7 +118,7 @@ def _repeat(network: Network, tours: Tours, truck: int, transfer: Transfer, most
         most = min(most, network.truck_capacity[truck] - load[stop] if take < give else load[stop])
     # Past zero a stop's handling rises again, which is another kind of transfer.
     most = min(most, -change[take] if change[take] < 0 else most, change[give] if change[give] > 0 else most)
-    count, total, cost = 0, 0.0, _cost(network, tours, truck, transfer)
+    count, total, cost = 0, 0.0, transfer.cost
     while count == 0 or (count < most and cost <= limit):
         set_change(network, tours, truck, take, change[take] + 1)
         set_change(network, tours, truck, give, change[give] - 1)
@@ -136,9 +141,7 @@ def rebalance(network: Network, tours: Tours, truck: int, floor_price: float) ->
     while True:
         add, swap, drop = _best_transfers(network, tours, truck)
         spare = most - tours.moved[truck]
-        drop_cost = _true_cost(network, tours, truck, drop)
-        add_gain = -_true_cost(network, tours, truck, add) - toll
-        swap_gain, drop_gain = -_true_cost(network, tours, truck, swap), toll - drop_cost
+        add_gain, swap_gain, drop_gain = -add.cost - toll, -swap.cost, toll - drop.cost
         gain = max(add_gain if spare > 0 else 0.0, swap_gain, drop_gain)
         # A transfer is repeated while it keeps half of its gain, which saves most of the sweeps.
         if gain > network.tolerance:
@@ -149,11 +152,11 @@ def rebalance(network: Network, tours: Tours, truck: int, floor_price: float) ->
             else:
                 transfer, count, limit = add, spare, -toll - gain / 2
         elif spare < 0:
-            transfer, count, limit = drop, -spare, drop_cost
+            transfer, count, limit = drop, -spare, drop.cost
         elif add_gain + drop_gain > network.tolerance and total < at_last_exchange - network.tolerance:
-            transfer, count, limit, at_last_exchange = drop, 1, drop_cost, total
+            transfer, count, limit, at_last_exchange = drop, 1, drop.cost, total
         else:
             break
         total += _repeat(network, tours, truck, transfer, count, limit)
-    full = spare == 0 and drop_cost < np.inf
-    tours.price[truck] = max(floor_price, drop_cost / network.handling_s) if full else floor_price
+    full = spare == 0 and drop.cost < np.inf
+    tours.price[truck] = max(floor_price, drop.cost / network.handling_s) if full else floor_price
