@@ -119,6 +119,7 @@ def _run_row(spec: JobSpec, studies: list[Study], started_at: dt.datetime) -> Ro
         started_at,
         dt.datetime.now(dt.UTC),
         started_at.astimezone(ZoneInfo(spec.timezone)).date(),
+        None,
         spec.timezone,
         "succeeded",
         json.dumps(_without_credentials(resolved), default=str),

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import os
 import shutil
 import tempfile
 import zipfile
@@ -39,9 +40,10 @@ class Member:
 def members(location: str) -> Generator[Member, None, None]:
     """The file itself or what it holds, in order of name. Each is on disk until the next is asked for."""
     name = storage.shown(location)
-    with storage.reading(location):  # for its message when the file cannot be opened
-        pass
     with storage.local_copy(location) as path:
+        if not os.access(path, os.R_OK) or not path.is_file():
+            with storage.reading(location):  # for its message
+                pass
         yield from _unpack(Member(name, path), _DEEPEST)
 
 

@@ -9,6 +9,7 @@ RUNS = Table(
         Column("started_at", INSTANT, "UTC", "When the run began."),
         Column("finished_at", INSTANT, "UTC", "When it began to publish."),
         Column("local_date", DATE, "date", "The date of `started_at` in the city."),
+        Column("service_date", DATE, "date", "The day that a nightly run planned.", nullable=True),
         text("timezone", "The city's time zone."),
         text("status", "`succeeded`: nothing else is published."),
         text("spec", "The spec as JSON, with defaults filled in, paths resolved and credentials hidden."),

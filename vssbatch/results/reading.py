@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import polars as pl
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from vssbatch import storage
 from vssbatch.errors import InputError
 from vssbatch.results.common import NOTES
-from vssbatch.results.publishing import table_file
+from vssbatch.results.layout import table_file
 from vssbatch.results.schema import FORMAT_VERSION
 
 
@@ -26,12 +27,7 @@ class Run:
             raise InputError(f"Run {self.run_id} has no table {name!r}. It has: {', '.join(self.tables)}.")
         location = table_file(self.output, name, self.run_id)
         with storage.reading(location) as stream:
-            rows = pq.ParquetFile(stream).read()
-        if int(rows.schema.metadata[b"format_version"]) > FORMAT_VERSION:
-            raise InputError(
-                f"{storage.shown(location)} was written by a later vssbatch. Upgrade to read it."
-            )
-        return pl.DataFrame(rows)
+            return parse_table(location, stream.read())
 
     @property
     def summary(self) -> str:
@@ -47,6 +43,20 @@ class Run:
             lines = _lines(own.filter(pl.col("variant") == variant))
             blocks.append("\n  ".join([f"With {variant}:", *(lines or ["As above."])]))
         return "\n\n".join(block for block in blocks if block)
+
+
+def parse_table(location: str, content: bytes) -> pl.DataFrame:
+    """The rows of one result file."""
+    try:
+        rows = pq.ParquetFile(pa.BufferReader(content)).read()
+        version = int((rows.schema.metadata or {})[b"format_version"])
+    except (pa.ArrowException, OSError, KeyError, ValueError):
+        raise InputError(
+            f"{storage.shown(location)} is damaged, or is not a vssbatch result. Restore it or move it away."
+        ) from None
+    if version > FORMAT_VERSION:
+        raise InputError(f"{storage.shown(location)} was written by a later vssbatch. Upgrade to read it.")
+    return pl.DataFrame(rows)
 
 
 def _lines(notes: pl.DataFrame) -> list[str]:

@@ -1,0 +1,25 @@
+"""Internal. Local paths and URLs, handled alike."""
+
+from vssbatch.storage.files import Entry, expand, is_url, join, listing, load, locate, remove, writing
+from vssbatch.storage.inputs import fingerprint, local_copy, pinned, reading
+from vssbatch.storage.redaction import all_shown, shown
+from vssbatch.storage.web import is_web
+
+__all__ = [
+    "Entry",
+    "all_shown",
+    "expand",
+    "fingerprint",
+    "is_url",
+    "is_web",
+    "join",
+    "listing",
+    "load",
+    "local_copy",
+    "locate",
+    "pinned",
+    "reading",
+    "remove",
+    "shown",
+    "writing",
+]
