@@ -24,22 +24,15 @@ _FIELDS = [
     "num_bikes_available num_vehicles_available",
     "num_bikes_disabled num_vehicles_disabled",
     *("num_docks_available", "num_docks_disabled", "is_installed", "is_renting", "is_returning"),
+    "last_reported",
 ]
+_CLOCK_SKEW_S = 300
 
 
 def parse_feed(name: str, text: str) -> tuple[pl.DataFrame, datetime | None]:
     """A row for each station, and the time at which the feed was updated."""
-    try:
-        # Numbers stay as written, so that an id of 5379.10 does not become 5379.1.
-        feed = json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"{name}, line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). "
-            "Download the feed again."
-        ) from None
-    except RecursionError:
-        feed = None
-    data = feed.get("data") if isinstance(feed, dict) else None
+    feed = _parse_json(name, text)
+    data = feed.get("data")
     stations = data.get("stations") if isinstance(data, dict) else None
     if not isinstance(stations, list) or not stations or not all(isinstance(s, dict) for s in stations):
         raise InputError(
@@ -50,6 +43,57 @@ def parse_feed(name: str, text: str) -> tuple[pl.DataFrame, datetime | None]:
     fields = [field for names in _FIELDS for field in [n for n in names.split() if n in present][:1]]
     cells = {field: pl.Series([_text(s.get(field)) for s in stations], dtype=pl.String) for field in fields}
     return pl.DataFrame(cells), _instant(feed.get("last_updated", feed.get("lastUpdatedOther")))
+
+
+def status_link(name: str, text: str) -> str | None:
+    """The address of station_status if this is a gbfs.json, and None if it is any other file."""
+    data = _parse_json(name, text).get("data")
+    if not isinstance(data, dict):
+        return None
+    # GBFS 3 has one list of feeds, and earlier versions one for each language.
+    groups = [group for group in (data, *data.values()) if isinstance(group, dict)]
+    lists = [group["feeds"] for group in groups if isinstance(group.get("feeds"), list)]
+    for feed in (feed for feeds in lists for feed in feeds if isinstance(feed, dict)):
+        if feed.get("name") == "station_status" and (url := _text(feed.get("url"))):
+            return url
+    if lists:
+        raise InputError(f"{name} lists no station_status feed. Use the feed of a system that has stations.")
+    return None
+
+
+def check_fresh(name: str, updated_at: datetime | None, max_age_s: float, setting: str) -> None:
+    """Refuse a feed that is older than `max_age_s`, the value of `setting`, or whose age is not known."""
+    if updated_at is None:
+        raise InputError(
+            f"{name} has no readable last_updated, so it cannot be held to {setting}. "
+            "Use a GBFS feed that gives its time in POSIX seconds, or in RFC 3339 with an offset."
+        )
+    age_s = (datetime.now(UTC) - updated_at).total_seconds()
+    when = f"{updated_at.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
+    if age_s > max_age_s:
+        raise InputError(
+            f"{name} is stale: it was updated {age_s:,.0f} s ago, at {when}, and {setting} is "
+            f"{max_age_s:,.0f}. Check the feed, or raise {setting}."
+        )
+    if -age_s > max(max_age_s, _CLOCK_SKEW_S):
+        raise InputError(
+            f"{name} is dated {-age_s:,.0f} s in the future, at {when}. "
+            f"Check this machine's clock and the feed's, or raise {setting}."
+        )
+
+
+def _parse_json(name: str, text: str) -> dict[str, Any]:
+    try:
+        # Numbers stay as written, so that an id of 5379.10 does not become 5379.1.
+        feed = json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{name}, line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). "
+            "Download the feed again."
+        ) from None
+    except RecursionError:
+        feed = None
+    return feed if isinstance(feed, dict) else {}
 
 
 def _text(value: Any) -> str | None:
@@ -69,6 +113,6 @@ def _instant(value: Any) -> datetime | None:
         pass
     try:
         instant = datetime.fromisoformat(value)
-    except (TypeError, ValueError):
+        return instant.astimezone(UTC) if instant.tzinfo else None
+    except (TypeError, ValueError, OverflowError):
         return None
-    return instant.astimezone(UTC) if instant.tzinfo else None
