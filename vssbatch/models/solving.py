@@ -7,7 +7,7 @@ from vssbatch.models.arrays import require
 
 T = TypeVar("T")
 
-Status = Literal["optimal", "converged", "iteration_limit", "time_limit"]
+Status = Literal["optimal", "converged", "iteration_limit", "time_limit", "overran"]
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,11 @@ SOLVES = Table(
         text("step", "The step that posed the problem."),
         text("method", "The method used."),
         Column("cluster", INTEGER, "index", "The part of the city; null for the whole of it.", nullable=True),
-        text("status", "Why it ended: `optimal`, `converged`, `iteration_limit` or `time_limit`."),
+        text(
+            "status",
+            "Why it ended: `optimal`, `converged`, `iteration_limit`, `time_limit`, or `overran`: the solver "
+            "was killed past its limit, or failed, and the answer is the best found until then.",
+        ),
         Column("objective", NUMBER, "as the step's objective", "The value of the answer."),
         Column("bound", NUMBER, "as objective", "No answer is better. Null unless proven.", nullable=True),
         Column("gap", NUMBER, "share", "(objective - bound) / |objective|.", nullable=True),
