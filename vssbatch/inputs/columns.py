@@ -38,10 +38,31 @@ _SYNONYMS = {
     "drive": "driving",
     "s": "sec secs seconds",
     "penalty": "",
-    "": "at of the is local",
+    "last": "",
+    "updated": "update",
+    "reported": "report",
+    "snapshot": "tbin",
+    "": "at of the is local bin",
+}
+# The words of Vélib's open data, without their accents.
+_FRENCH = {
+    "id": "identifiant",
+    "name": "nom",
+    "bike": "velo velos",
+    "capacity": "capacite",
+    "dock": "bornes bornettes",
+    "count": "nombre",
+    "available": "disponibles libres",
+    "installed": "fonctionnement",
+    "returning": "retour",
+    "reported": "actualisation",
+    "": "de la en donnee velib possible",
 }
 _MEANING = {
-    word: meaning for meaning, words in _SYNONYMS.items() for word in [meaning, *words.split()] if word
+    word: meaning
+    for meaning, words in [*_SYNONYMS.items(), *_FRENCH.items()]
+    for word in [meaning, *words.split()]
+    if word
 }
 _MEANING["terminal"] = "station id"
 

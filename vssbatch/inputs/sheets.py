@@ -14,9 +14,10 @@ SOURCE = "#source"
 MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "-"]
 """How exports spell an empty cell, in lower case."""
 
-_FLAGS = dict.fromkeys(["1", "1.0", "true", "t", "yes", "y"], True) | dict.fromkeys(
-    ["0", "0.0", "false", "f", "no", "n"], False
+FLAGS = dict.fromkeys(["1", "1.0", "true", "t", "yes", "y", "oui"], True) | dict.fromkeys(
+    ["0", "0.0", "false", "f", "no", "n", "non"], False
 )
+"""How exports spell true and false, in lower case."""
 
 
 class Sheet:
@@ -66,7 +67,7 @@ class Sheet:
 
     def flag(self, role: str) -> pl.Series:
         words = self._filled(role).str.to_lowercase()
-        flags = words.replace_strict(_FLAGS, default=None, return_dtype=pl.Boolean)
+        flags = words.replace_strict(FLAGS, default=None, return_dtype=pl.Boolean)
         self.refuse(flags.is_null() & words.is_not_null(), role, "is not a flag. Write true or false.")
         return flags
 

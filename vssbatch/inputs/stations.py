@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import polars as pl
 
@@ -31,25 +32,37 @@ _LAYOUT = Layout(
 )
 
 
-def read_stations(files: Sequence[str]) -> Read:
+def read_stations(files: Sequence[str], *, needs_capacity: bool = True) -> Read:
     """station_id, name, lat, lon and capacity in the order listed, then every id column under `ALIAS`.
 
     A station that is listed twice takes its last listing, which in a history is the current one.
+    Unless it `needs_capacity`, a list that gives none at all is read with null capacities.
     """
     notes: list[str] = []
-    with open_tables(files, _LAYOUT, notes) as tables:
-        rows = pl.concat([_read(table) for table in tables], how="diagonal")
+    layout = _LAYOUT if needs_capacity else replace(_LAYOUT, required=["station_id"])
+    with open_tables(files, layout, notes) as tables:
+        listed = pl.concat([_read(table) for table in tables], how="diagonal")
+    rows = listed.drop_nulls("station_id")
     sized = rows.drop_nulls("capacity")
+    if sized.is_empty() and not needs_capacity:
+        sized = rows
     if sized.is_empty():
         raise InputError(f"{named(files)}: no station has a capacity. Fill in each one's number of docks.")
     frame = sized.unique("station_id", keep="last", maintain_order=True)
     if sized.height < rows.height:
-        ids = rows.filter(pl.col("capacity").is_null())["station_id"]
-        notes.append(f"{named(files)}: stations without a capacity were left out: {examples(ids)}.")
+        ids = rows.join(sized, "station_id", "anti", maintain_order="left")["station_id"]
+        if ids.len():
+            lost = examples(ids.unique(maintain_order=True))
+            notes.append(f"{named(files)}: stations without a capacity were left out: {lost}.")
     if frame.height < sized.height:
         ids = sized.filter(pl.col("station_id").is_duplicated())["station_id"].unique(maintain_order=True)
         notes.append(f"{named(files)}: stations listed twice take their last listing: {examples(ids)}.")
-    counts = tally(frame.height, no_capacity=rows.height - sized.height, repeated=sized.height - frame.height)
+    counts = tally(
+        frame.height,
+        no_station=listed.height - rows.height,
+        no_capacity=rows.height - sized.height,
+        repeated=sized.height - frame.height,
+    )
     return Read(frame, counts, tuple(notes))
 
 
@@ -60,14 +73,17 @@ def _read(table: Table) -> pl.DataFrame:
         if column not in table.columns.values() and any(fits(column, p) for p in _ALIAS_PATTERNS)
     ]
     sheet = Sheet(table, aliases)
-    ids = sheet.ids("station_id")
+    ids, capacity = sheet.text("station_id"), sheet.count("capacity")
+    # A history lists each station many times over, so a row without an id loses none.
+    if 2 * ids.n_unique() >= ids.len():
+        sheet.ids("station_id")
     lat, lon = sheet.number("lat", small=True), sheet.number("lon", small=True)
     sheet.refuse(
         lat.abs() > 90, "lat", "is not a latitude. Write degrees, and check that lon is not swapped."
     )
     sheet.refuse(lon.abs() > 180, "lon", "is not a longitude. Write degrees from -180 to 180.")
     frame = pl.DataFrame(
-        [ids, sheet.text("name").str.normalize("NFC"), lat, lon, sheet.count("capacity"), ids.alias(OWN_ID)]
+        [ids, sheet.text("name").str.normalize("NFC"), lat, lon, capacity, ids.alias(OWN_ID)]
     )
     # Feeds write 0, 0 for a station whose place is not known.
     placed = (pl.col("lat") != 0) | (pl.col("lon") != 0)

@@ -46,9 +46,12 @@ class Table:
 
 
 @contextmanager
-def open_tables(files: Sequence[str], layout: Layout, notes: list[str]) -> Iterator[Iterator[Table]]:
+def open_tables(
+    files: Sequence[str], layout: Layout, notes: list[str], excused: Callable[[Table], bool] = lambda _: False
+) -> Iterator[Iterator[Table]]:
     """Every table in the files, in order. Guesses and skipped archive members are added to `notes`.
 
+    A table that is `excused` need not have the required columns.
     Leaving the context removes what was unpacked or downloaded, also after an error.
     """
     if not files:
@@ -57,11 +60,19 @@ def open_tables(files: Sequence[str], layout: Layout, notes: list[str]) -> Itera
         yield (
             table
             for location in files
-            for table in _tables(location, stack.enter_context(closing(members(location))), layout, notes)
+            for table in _tables(
+                location, stack.enter_context(closing(members(location))), layout, notes, excused
+            )
         )
 
 
-def _tables(location: str, unpacked: Iterator[Member], layout: Layout, notes: list[str]) -> Iterator[Table]:
+def _tables(
+    location: str,
+    unpacked: Iterator[Member],
+    layout: Layout,
+    notes: list[str],
+    excused: Callable[[Table], bool],
+) -> Iterator[Table]:
     found = False
     for member in unpacked:
         guesses: list[str] = []
@@ -69,6 +80,8 @@ def _tables(location: str, unpacked: Iterator[Member], layout: Layout, notes: li
         _check_format(table)
         table = replace(table, columns=recognise(table.name, table.header, layout))
         missing = [role for role in layout.required if role not in table.columns]
+        if missing and excused(table):
+            missing = []
         # Archives come with READMEs and other tables. One that is nearly right is a mistake, though.
         if member.bundled and 2 * len(missing) > len(layout.required):
             notes.append(f"{member.name} was skipped: it is not a table of {layout.kind}.")

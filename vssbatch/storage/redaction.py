@@ -8,9 +8,9 @@ _SECRET_NAME = re.compile(r"SECRET|TOKEN|PASSWORD|ACCESS_KEY|ACCOUNT_KEY|API_KEY
 _NOT_A_SECRET = re.compile(r"(_FILE|_PATH|_DIR|_URL)$", re.IGNORECASE)
 _SHORTEST_SECRET = 8
 
-# A password may hold an unescaped slash, as S3 secrets do.
-_USER = re.compile(r"""(?<=://)(?:[^/\s"':]*:(?!\d+/)[^\s"']*|[^/\s"']*)@""")
-_QUERY = re.compile(r"""(://[^\s?"']*)\?[^\s"']*[^\s"':,.)]""")
+# A password may hold an unescaped slash, as S3 secrets do, and any part of a URL an apostrophe.
+_USER = re.compile(r"""(?<=://)(?:[^/\s":]*:(?!\d+/)[^\s"]*|[^/\s"]*)@""")
+_QUERY = re.compile(r"""(://[^\s?"]*)\?[^\s"]*[^\s"':,.)]""")
 
 
 def shown(text: str) -> str:
