@@ -99,7 +99,7 @@ def _compact(rows: pl.DataFrame, spellings: Spellings, clock: Clock) -> pl.DataF
     before, after = (np.where(zoned, time, reading) for reading in clock.instants(time))
     reported, zoned = rows["reported_at"].fill_null(0).to_numpy(), rows["reported_at_zoned"].to_numpy()
     earlier, later = (np.where(zoned, reported, reading) for reading in clock.instants(reported))
-    return rows.with_columns(
+    compact = rows.with_columns(
         station=pl.Series(spellings.codes(rows["station_id"])),
         time=pl.Series(np.where(before == after, before, time)).set(rows["time"].is_null(), None),
         # No report is later than the snapshot that holds it.
@@ -108,6 +108,8 @@ def _compact(rows: pl.DataFrame, spellings: Spellings, clock: Clock) -> pl.DataF
         ),
         doubtful=pl.Series(before != after),
     ).select(*_COLUMNS, "doubtful")
+    # A copy, because Polars could not reuse memory that NumPy had allocated, and the peak would double.
+    return compact[np.arange(compact.height)]
 
 
 def _match(

@@ -203,7 +203,9 @@ def _parsed(table: Table, cells: pl.DataFrame, day_first: bool, faults: _Faults)
     def constant(value: bool | None, kind: type[pl.DataType]) -> pl.Series:
         return pl.Series([value], dtype=kind).new_from_index(0, cells.height)
 
-    values = {role: as_counts(cells[role]) for role in ("bikes", "docks") if role in cells.columns}
+    values: dict[str, pl.Series] = {
+        role: as_counts(cells[role]) for role in ("bikes", "docks") if role in cells.columns
+    }
     values |= {role: as_flags(cells[role]) for role in _FLAG_ROLES if role in cells.columns}
     zoned = {"time_zoned": constant(True, pl.Boolean), "reported_at_zoned": constant(True, pl.Boolean)}
     for written in _written_times(cells):
