@@ -1,6 +1,7 @@
 """Small synthetic jobs, written as users would write them."""
 
 import datetime as dt
+import json
 import os
 import subprocess
 import sys
@@ -78,7 +79,22 @@ def repeatable_tables(output, run_id):
     files = sorted(output.glob(f"*/{run_id}.parquet"))
     assert len(files) > 3
     return {
-        file.parent.name: pl.read_parquet(file).drop("run_id", "seconds", strict=False).rows()
+        file.parent.name: pl.read_parquet(file)
+        .drop("run_id", "seconds", strict=False)
+        .write_csv()
+        .splitlines()
         for file in files
         if file.parent.name != "runs"
     }
+
+
+def command_json(*words, **environment):
+    """What a command prints with `--json`, whatever its exit code."""
+    done = vssbatch(*words, "--json", **environment)
+    assert done.stdout, done.stderr
+    return json.loads(done.stdout)
+
+
+def record_of(output, run_id):
+    """A run's stored record, read without the cost of starting a command."""
+    return json.loads((output / "_work" / "runs" / f"{run_id}.json").read_text())

@@ -20,11 +20,12 @@ def test_tables_do_not_depend_on_the_cluster(tmp_path, scheduler):
     limits = ("reposition.iteration_limit=2000", "reposition.time_limit_s=200", "simulate.days=4000")
     options = [word for limit in limits for word in ("--set", limit)]
     tables = []
-    for cluster in (("--workers", 1), ("--workers", 2), ("--scheduler", scheduler)):
-        done = toys.vssbatch("run", job, "--json", *options, *cluster)
+    for number, cluster in enumerate((("--workers", 1), ("--workers", 2), ("--scheduler", scheduler))):
+        output = tmp_path / f"results-{number}"  # Its own, or it would reuse the work of the run before.
+        done = toys.vssbatch("run", job, "--json", "--output", output, *options, *cluster)
         assert done.returncode == 0, done.stderr
-        tables.append(toys.repeatable_tables(tmp_path / "results", json.loads(done.stdout)["run_id"]))
-    assert len(tables[0]["simulated_days"]) == 4 * 4010
+        tables.append(toys.repeatable_tables(output, json.loads(done.stdout)["run_id"]))
+    assert len(tables[0]["simulated_days"]) == 1 + 4 * 4010
     assert tables[0] == tables[1] == tables[2]
 
 

@@ -13,8 +13,8 @@ FORMATS = ("text", "json")
 class _Lines(logging.Handler):
     """Looks standard error up for each line, since progress bars put a stand-in there."""
 
-    def __init__(self, as_json: bool) -> None:
-        super().__init__()
+    def __init__(self, as_json: bool, level: int) -> None:
+        super().__init__(level)
         self.as_json = as_json
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -36,7 +36,7 @@ def set_up(log_format: str) -> str:
     # Dask adds a handler of its own only where there is none.
     for name, level in (("vssbatch", logging.INFO), ("distributed", logging.ERROR), ("", logging.ERROR)):
         logger = logging.getLogger(name)
-        logger.handlers, logger.propagate = [_Lines(log_format == "json")], False
+        logger.handlers, logger.propagate = [_Lines(log_format == "json", level)], False
         logger.setLevel(level)
     return log_format
 

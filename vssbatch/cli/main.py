@@ -7,14 +7,27 @@ from typing import Annotated
 import typer
 
 import vssbatch
-from vssbatch.cli import data, planning
+from vssbatch.cli import collecting, data, logs, planning, query, service
 from vssbatch.errors import InputError, VssbatchError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-for command in (planning.demo, planning.check, planning.run, data.ingest):
+for command in (
+    planning.demo,
+    planning.check,
+    planning.run,
+    service.submit,
+    service.status,
+    service.wait,
+    service.cancel,
+    service.runs,
+    service.prune,
+    data.ingest,
+    query.query,
+    collecting.collect,
+):
     app.command()(command)
 
 
@@ -40,5 +53,5 @@ def main() -> None:
     except VssbatchError as error:
         if os.environ.get("VSSBATCH_DEBUG"):
             raise
-        print(f"Error: {error}", file=sys.stderr)
+        logs.print_error(error)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,12 +1,13 @@
 """The commands that plan: `demo`, `check` and `run`."""
 
 import json
+import signal
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from vssbatch.cli.options import JobFile, Json, Output, Overrides, Scheduler, Workers
+from vssbatch.cli.options import Date, JobFile, Json, LogFormat, Output, Overrides, Scheduler, Workers
 
 
 def demo(
@@ -17,6 +18,7 @@ def demo(
     workers: Workers = None,
     overrides: Overrides = None,
     as_json: Json = False,
+    log_format: LogFormat = "text",
 ) -> None:
     """Make a synthetic city, plan its night and print the summary."""
     from vssbatch.cli.demo_city import write_demo_city
@@ -27,12 +29,12 @@ def demo(
     run(str(job), workers=workers, overrides=overrides, as_json=as_json)
 
 
-def check(job: JobFile, overrides: Overrides = None, as_json: Json = False) -> None:
+def check(job: JobFile, overrides: Overrides = None, date: Date = None, as_json: Json = False) -> None:
     """Validate a spec and its inputs, and show the steps. Computes and writes nothing."""
     from vssbatch.engine import driver
     from vssbatch.engine.spec import load_spec, parse_override
 
-    spec = load_spec(job, dict(map(parse_override, overrides or ())))
+    spec = load_spec(job, dict(map(parse_override, overrides or ())), date=date)
     studies = driver.check(spec)
     steps = {step.name: step.describe() for step in studies[0].steps}
     variants = [study.job.variant for study in studies]
@@ -62,14 +64,17 @@ def run(
     workers: Workers = None,
     output: Output = None,
     overrides: Overrides = None,
+    date: Date = None,
     as_json: Json = False,
+    log_format: LogFormat = "text",
 ) -> None:
     """Run a job, publish its tables and print the summary."""
     from vssbatch.cli.terminal import print_run, showing_progress
     from vssbatch.engine.running import run_spec
     from vssbatch.engine.spec import load_spec, parse_override
 
-    spec = load_spec(job, dict(map(parse_override, overrides or ())), output)
+    spec = load_spec(job, dict(map(parse_override, overrides or ())), output, date)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the record says how the run ended.
     with showing_progress() as listener:
         published = run_spec(spec, scheduler, workers, listener)
     print_run(published, as_json)

@@ -1,8 +1,6 @@
 """Progress on standard error, results on standard output."""
 
 import json
-import logging
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -10,31 +8,26 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
 from vssbatch import storage
-from vssbatch.engine.progress import Listener, logger
+from vssbatch.cli import logs
+from vssbatch.engine.progress import Listener
 from vssbatch.results.reading import Run
 
 
 @contextmanager
 def showing_progress() -> Iterator[Listener]:
-    """A line as each step begins and, on a terminal, a bar for each kind of task under way."""
+    """On a terminal, a bar for each kind of task under way."""
     console = Console(stderr=True)
     columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    is_plain = not console.is_terminal or logs.are_json()
     bars: dict[str, TaskID] = {}
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+    with Progress(*columns, console=console, transient=True, disable=is_plain) as progress:
 
         def update(task: str, done: int, expected: int) -> None:
             if task not in bars:
                 bars[task] = progress.add_task(task)
             progress.update(bars[task], completed=done, total=expected, visible=done < expected)
 
-        handler = logging.StreamHandler(sys.stderr)  # Now Rich's stand-in, which prints above the bars.
-        handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
-        logger.addHandler(handler)
-        logger.setLevel(logging.INFO)
-        try:
-            yield update
-        finally:
-            logger.removeHandler(handler)
+        yield update
 
 
 def print_run(run: Run, as_json: bool) -> None:

@@ -2,38 +2,76 @@
 
 import logging
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec
+from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
 from vssbatch import storage
+from vssbatch.environment import WORKER_WAIT_S
 from vssbatch.errors import InputError, RunError
 
 LOOPBACK = "127.0.0.1"
+ANSWER_S = 10
 
 
 @contextmanager
-def connect(scheduler: str | None, workers: int | None) -> Iterator[Client]:
+def connect(scheduler: str | None, workers: int | None, timeout_s: float | None = None) -> Iterator[Client]:
     if scheduler is not None and workers is not None:
         raise InputError("`workers` sizes a local cluster, so it cannot be combined with `scheduler`.")
     if workers is not None and workers < 1:
         raise InputError(f"`workers` must be at least 1, not {workers}.")
-    with _local(workers or CPU_COUNT) if scheduler is None else _remote(scheduler) as client:
+    with _local(workers or CPU_COUNT) if scheduler is None else _remote(scheduler, timeout_s) as client:
         yield client
 
 
-@contextmanager
-def _remote(scheduler: str) -> Iterator[Client]:
+def ask(client: Client, operation: str, **arguments: Any) -> Any:
+    """One of the scheduler's operations. Raises OSError if no answer comes soon."""
+    if client.status != "running" or client.scheduler is None:
+        raise OSError("the connection to the scheduler is lost")
     try:
-        client = Client(scheduler, set_as_default=False)
+        return client.sync(getattr(client.scheduler, operation), callback_timeout=ANSWER_S, **arguments)
+    except RuntimeError as error:  # The client is closing.
+        raise OSError(str(error)) from None
+
+
+def count_workers(client: Client) -> int:
+    return len(ask(client, "ncores"))
+
+
+def wait_for_workers(client: Client) -> None:
+    patience_s, began = WORKER_WAIT_S.value, time.monotonic()
+    while not count_workers(client):
+        if time.monotonic() - began > patience_s:
+            raise RunError(
+                f"The cluster has no workers, and none joined within {patience_s:g} s. "
+                f"Start some, or raise {WORKER_WAIT_S.name}."
+            )
+        time.sleep(0.2)
+
+
+@contextmanager
+def _remote(scheduler: str, timeout_s: float | None) -> Iterator[Client]:
+    """Certificates, and by default the time allowed, come from Dask's own configuration."""
+    if storage.shown(scheduler) != scheduler:
+        raise InputError(f"{storage.shown(scheduler)}: a scheduler's address takes no credentials; use TLS.")
+    try:
+        client = Client(
+            scheduler, set_as_default=False, **({} if timeout_s is None else {"timeout": timeout_s})
+        )
     except ValueError as error:
-        raise InputError(storage.shown(f"{scheduler} is not a scheduler's address: {error}")) from None
-    except OSError as error:
-        raise RunError(storage.shown(f"The scheduler at {scheduler} cannot be reached: {error}")) from None
+        raise InputError(f"{scheduler} is not a scheduler's address: {error}") from None
+    except (OSError, RuntimeError, TypeError) as error:  # Dask raises the last two for missing TLS settings.
+        cause = f"{error} ({error.__cause__})" if error.__cause__ else error
+        raise RunError(
+            f"The scheduler at {scheduler} cannot be reached: {cause}. Check the address and, for tls://, the "
+            "ca-file and the client's cert and key under distributed.comm.tls in Dask's configuration."
+        ) from None
     with client:
         yield client
 

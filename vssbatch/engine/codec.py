@@ -5,10 +5,15 @@ import datetime as dt
 import hashlib
 import io
 import json
+from importlib import import_module
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 import polars as pl
+
+_ARRAY_KINDS = "biufM"
+_RECORD_HOMES = ("vssbatch.inputs.", "vssbatch.models.", "vssbatch.steps.")
 
 
 def flatten(value: Any) -> tuple[bytes, list[memoryview]]:
@@ -27,6 +32,42 @@ def identify(value: Any) -> tuple[str, int]:
     return digest.hexdigest(), len(tree) + sum(buffer.nbytes for buffer in buffers)
 
 
+def restore(tree: bytes, buffers: list[memoryview]) -> Any:
+    """The value that was flattened. It builds only plain values and vssbatch's own records."""
+
+    def build(node: Any) -> Any:
+        match node:
+            case ["date", text]:
+                return dt.date.fromisoformat(text)
+            case ["datetime", text]:
+                return dt.datetime.fromisoformat(text)
+            case ["array", buffer, dtype, shape] if np.dtype(dtype).kind in _ARRAY_KINDS:
+                return np.frombuffer(buffers[buffer], dtype).reshape(shape).copy()
+            case ["frame", buffer]:
+                return pl.read_ipc(io.BytesIO(buffers[buffer]))
+            case ["dict", items]:
+                return {build(key): build(each) for key, each in items}
+            case ["list", items]:
+                return [build(each) for each in items]
+            case ["tuple", items]:
+                return tuple(build(each) for each in items)
+            case ["record", module, name, fields]:
+                return _record_type(module, name)(**{key: build(each) for key, each in fields.items()})
+            case list() | dict():
+                raise ValueError("not a stored value")
+        return node
+
+    return build(json.loads(tree))
+
+
+def _record_type(module: str, name: str) -> Any:
+    if module.startswith(_RECORD_HOMES):
+        kind = getattr(import_module(module), name)
+        if isinstance(kind, type) and kind.__module__ == module and _field_names(kind):
+            return kind
+    raise ValueError(f"{module}.{name} is not one of vssbatch's records")
+
+
 def _describe(value: Any, buffers: list[memoryview]) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
@@ -34,7 +75,7 @@ def _describe(value: Any, buffers: list[memoryview]) -> Any:
         return value
     if isinstance(value, dt.date):
         return [type(value).__name__, value.isoformat()]
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biufM":
+    if isinstance(value, np.ndarray) and value.dtype.kind in _ARRAY_KINDS:
         buffers.append(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)
         return ["array", len(buffers) - 1, value.dtype.str, value.shape]
     if isinstance(value, pl.DataFrame):
@@ -45,8 +86,10 @@ def _describe(value: Any, buffers: list[memoryview]) -> Any:
         return ["frame", len(buffers) - 1]
     if isinstance(value, dict):
         return ["dict", [[_describe(key, buffers), _describe(each, buffers)] for key, each in value.items()]]
-    if type(value) in (list, tuple):
-        return [type(value).__name__, [_describe(each, buffers) for each in value]]
+    if isinstance(value, FunctionType):
+        return ["function", value.__module__, value.__qualname__]
+    if isinstance(value, list) or type(value) is tuple:
+        return ["list" if isinstance(value, list) else "tuple", [_describe(each, buffers) for each in value]]
     kind = type(value)
     fields = {name: _describe(getattr(value, name), buffers) for name in _field_names(kind)}
     return ["record", kind.__module__, kind.__qualname__, fields]

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import json
-import secrets
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
@@ -10,11 +9,10 @@ from importlib.metadata import version
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from distributed import Client
-
 from vssbatch import storage
 from vssbatch.engine.ordering import steps_of
-from vssbatch.engine.progress import Progress, logger
+from vssbatch.engine.preflight import unwritable
+from vssbatch.engine.progress import Progress
 from vssbatch.engine.spec import BASE, JobSpec, as_text
 from vssbatch.engine.tasks import ClusterWork, LocalWork
 from vssbatch.errors import RunError
@@ -40,21 +38,12 @@ class Study:
             self.job.step = step.name
             step.read(self.job)
 
-    def compute(self) -> None:
+    def compute(self, progress: Progress) -> None:
+        label = "" if self.job.variant == BASE else f"[{self.job.variant}] "
         for step in self.steps:
             self.job.step = step.name
-            logger.info(
-                "%s%s: %s",
-                "" if self.job.variant == BASE else f"[{self.job.variant}] ",
-                step.name,
-                step.describe(),
-            )
+            progress.begin(step.name, f"{label}{step.name}: {step.describe()}", self.job.variant)
             step.compute(self.job)
-
-
-def new_run_id() -> str:
-    """Sorts by time, and holds nothing that a user wrote."""
-    return f"{dt.datetime.now(dt.UTC):%Y%m%dT%H%M%SZ}-{secrets.token_hex(4)}"
 
 
 def check(spec: JobSpec) -> list[Study]:
@@ -65,29 +54,32 @@ def check(spec: JobSpec) -> list[Study]:
     return studies
 
 
-def drive(spec: JobSpec, client: Client, run_id: str, progress: Progress) -> Run:
+def drive(spec: JobSpec, work: ClusterWork, run_id: str, progress: Progress) -> Run:
     """Run a job on a cluster, and publish its tables if all of it succeeds."""
     started_at = dt.datetime.now(dt.UTC)
-    work = ClusterWork(client, run_id, progress)
     studies = _studies(spec, work)
     with ThreadPoolExecutor(VARIANTS_AT_ONCE, "vssbatch-variant") as threads:
         try:
             _each(threads, Study.read, studies)
-            _each(threads, Study.compute, studies)
+            _each(threads, lambda study: study.compute(progress), studies)
+            work.raise_if_stopped()
         finally:
-            work.stop()
+            work.stop(RunError("The run is over."))
+    state = progress.state()
+    tasks = f"{state['tasks_computed']:,} tasks were computed and {state['tasks_reused']:,} reused"
+    progress.begin("publish", f"publish: run {run_id}; {tasks}", "all" if spec.sweep else BASE)
     rows = [part for study in studies for part in study.job.rows()]
     rows += [*_variant_rows(spec), _run_row(spec, studies, started_at)]
     try:
         publish(spec.output, run_id, spec.name, rows)
     except OSError as error:
-        raise RunError(storage.shown(f"The results cannot be written to {spec.output}: {error}")) from None
+        raise unwritable(spec.output, error) from None
     return Run(run_id, spec.output, tuple(sorted({part.table.name for part in rows})))
 
 
 def _studies(spec: JobSpec, work: Work) -> list[Study]:
     return [
-        Study(Job(each.name, each.spec.seed, work, spec.source.place), steps_of(each.spec))
+        Study(Job(each.name, each.spec.seed, work, spec.source.place, spec.service_day), steps_of(each.spec))
         for each in spec.variants
     ]
 
@@ -114,24 +106,18 @@ def _run_row(spec: JobSpec, studies: list[Study], started_at: dt.datetime) -> Ro
             step.section, step.settings.model_dump(mode="json", by_alias=True, exclude_none=True)
         )
     resolved |= {"output": spec.output, "sweep": spec.sweep}
+    if spec.service_date:
+        resolved["date"] = spec.service_date
     fingerprints = {name: digest for study in studies for name, digest in study.job.fingerprints.items()}
     row = (
         started_at,
         dt.datetime.now(dt.UTC),
         started_at.astimezone(ZoneInfo(spec.timezone)).date(),
-        None,
+        spec.service_date,
         spec.timezone,
         "succeeded",
-        json.dumps(_without_credentials(resolved), default=str),
+        json.dumps(storage.all_shown(resolved), default=str),
         version("vssbatch"),
         json.dumps(fingerprints),
     )
     return Rows(RUNS, "all" if spec.sweep else BASE, RUNS.frame([row]).lazy())
-
-
-def _without_credentials(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _without_credentials(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [_without_credentials(each) for each in value]
-    return storage.shown(value) if isinstance(value, str) else value

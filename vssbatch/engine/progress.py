@@ -4,6 +4,7 @@ import logging
 import threading
 from collections import Counter
 from collections.abc import Callable
+from typing import Any
 
 logger = logging.getLogger("vssbatch")
 
@@ -12,20 +13,44 @@ Listener = Callable[[str, int, int], None]
 
 
 class Progress:
-    def __init__(self, listener: Listener | None = None) -> None:
-        self._listener = listener
+    def __init__(self, run_id: str, listener: Listener | None = None) -> None:
+        self.run_id, self._listener = run_id, listener
         self._lock = threading.Lock()
         self._expected: Counter[str] = Counter()
         self._done: Counter[str] = Counter()
+        self._origins: Counter[str] = Counter()
+        self._step: str | None = None
+        self._warned: set[str] = set()
+
+    def begin(self, step: str, message: str, variant: str) -> None:
+        self._step = step
+        logger.info("%s", message, extra={"run_id": self.run_id, "variant": variant, "step": step})
+
+    def warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            logger.warning("%s", message, extra={"run_id": self.run_id})
 
     def expect(self, task: str) -> None:
-        self._count(self._expected, task)
+        with self._lock:
+            self._count(self._expected, task)
 
-    def done(self, task: str) -> None:
-        self._count(self._done, task)
+    def done(self, task: str, origin: str) -> None:
+        with self._lock:
+            self._origins[origin] += 1
+            self._count(self._done, task)
+
+    def state(self) -> dict[str, Any]:
+        """The fields of a run's record that change as it goes."""
+        with self._lock:
+            return {
+                "step": self._step,
+                "tasks_computed": self._origins["computed"],
+                "tasks_reused": self._origins["reused"],
+                "tasks_waiting": self._expected.total() - self._done.total(),
+            }
 
     def _count(self, counter: Counter[str], task: str) -> None:
-        with self._lock:
-            counter[task] += 1
-            if self._listener:
-                self._listener(task.replace("_", " "), self._done[task], self._expected[task])
+        counter[task] += 1
+        if self._listener:
+            self._listener(task.replace("_", " "), self._done[task], self._expected[task])

@@ -1,6 +1,7 @@
 """The job spec: its shape, and loading one with its overrides and its sweep."""
 
 import copy
+import datetime as dt
 import itertools
 import json
 import math
@@ -8,20 +9,31 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field, ValidationError, create_model
+from pydantic import BeforeValidator, Field, ValidationError, create_model
 
 from vssbatch import storage
 from vssbatch.engine.spec_errors import Source, explain
 from vssbatch.errors import InputError
 from vssbatch.steps.registry import STEPS
+from vssbatch.steps.service_day import ServiceDay, service_day
 from vssbatch.steps.settings import Settings, resolve
 
 MAX_VARIANTS = 1000
 BASE = "base"
+NEXT = "next"
+
+
+def _as_service_date(value: Any) -> str:
+    with suppress(ValueError):
+        date = dt.date.fromisoformat(value) if isinstance(value, str) and value != NEXT else value
+        if date == NEXT or (type(date) is dt.date and 1970 < date.year < 3000):
+            return str(date)
+    raise ValueError(f'write a date such as 2025-03-31, or "{NEXT}"')
 
 
 class JobSettings(Settings):
@@ -33,6 +45,9 @@ class JobSettings(Settings):
     """Every random stream derives from it."""
     output: str = Field("results", min_length=1)
     """The folder or URL that the tables go to."""
+    date: Annotated[str, BeforeValidator(_as_service_date)] | None = None
+    """The service day of a nightly run, or "next" for the coming one. Default: "next" if the job has a live
+    `status` or `history_days`, else none."""
     sweep: dict[str, list[Any]] = Field(default={})
     """Keys such as "reposition.trucks", each with a list of values. Every combination is run."""
 
@@ -62,6 +77,11 @@ class JobSpec:
     sweep: dict[str, list[Any]]
     variants: tuple[Variant, ...]
     source: Source
+    service_day: ServiceDay | None
+
+    @property
+    def service_date(self) -> dt.date | None:
+        return self.service_day.date if self.service_day else None
 
     @property
     def timezone(self) -> str:
@@ -72,9 +92,15 @@ def load_spec(
     job: str | os.PathLike[str] | Mapping[str, Any],
     overrides: Mapping[str, Any] | None = None,
     output: str | os.PathLike[str] | None = None,
+    date: dt.date | str | None = None,
 ) -> JobSpec:
     """Read and validate a spec. `overrides` are dotted keys; `output` is relative to the working folder."""
     data, source, folder = _read(job)
+    if date is not None:
+        try:
+            data["date"] = _as_service_date(date)
+        except ValueError as error:
+            raise InputError(f"--date {date}: {error}.") from None
     given = data.pop("sweep", {})
     if not isinstance(given, dict):
         raise InputError(f"{source.place('sweep')}: must be a table of keys, each with a list of values.")
@@ -89,7 +115,15 @@ def load_spec(
     variants = tuple(_variant(data, values, source, folder) for values in _combinations(sweep, source))
     first = variants[0].spec
     target = resolve(first.output, folder) if output is None else resolve(os.fspath(output), str(Path.cwd()))
-    return JobSpec(first.name, target, sweep, variants, source)
+    return JobSpec(first.name, target, sweep, variants, source, _service_day(first))
+
+
+def _service_day(spec: JobSettings) -> ServiceDay | None:
+    sections = [value for _, value in spec if isinstance(value, Settings)]
+    if spec.date is None and not any(section.is_nightly() for section in sections):
+        return None
+    date = None if spec.date in (None, NEXT) else dt.date.fromisoformat(str(spec.date))
+    return service_day(date, vars(spec)["city"].timezone, dt.datetime.now(dt.UTC))
 
 
 def parse_override(assignment: str) -> tuple[str, Any]:
@@ -159,7 +193,7 @@ def _assign(data: dict[str, Any], key: str, value: Any, source: Source) -> None:
 
 def _combinations(sweep: dict[str, Any], source: Source) -> list[dict[str, Any]]:
     for key, values in sweep.items():
-        if key.partition(".")[0] in ("name", "output", "sweep"):
+        if key.partition(".")[0] in ("name", "output", "date", "sweep"):
             raise InputError(f"{source.place(key)}: belongs to the whole run, so it cannot be swept.")
         if not isinstance(values, list) or not values:
             raise InputError(f"{source.place(key)}: a swept key needs a list of values, such as [2, 4].")

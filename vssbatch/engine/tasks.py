@@ -1,31 +1,25 @@
 """Steps' work as Dask tasks, each named after its function and the content of its arguments."""
 
+import secrets
 import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from typing import Any
 
-from distributed import Client, Future
+from distributed import Client, Future, KilledWorker
 
+from vssbatch import storage
 from vssbatch.engine.codec import identify
+from vssbatch.engine.identity import CODE
+from vssbatch.engine.performing import Failure, Made, Terms, hold, perform, task_key
 from vssbatch.engine.progress import Progress
+from vssbatch.errors import RunError
 from vssbatch.steps.work import Args, T, Work
 
 LARGE_BYTES = 32_000
 """A larger argument is a task of its own, so that it reaches each worker once."""
-
-
-class Stopped(Exception):
-    """The run is ending for another reason."""
-
-
-@dataclass(frozen=True)
-class Made:
-    """A value with the digest of its content."""
-
-    value: Any
-    digest: str
-    size: int
+_LOST = "The connection to the scheduler was lost. Run the job again to resume."
 
 
 @dataclass
@@ -35,59 +29,57 @@ class _Task:
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
-def perform(function: Callable[..., Any], *arguments: Any) -> Made:
-    """What a worker runs."""
-    value = function(*(each.value if isinstance(each, Made) else each for each in arguments))
-    return Made(value, *identify(value))
-
-
-def hold(made: Made) -> Made:
-    """Unlike scattered data, a task is made again when its worker dies."""
-    return made
-
-
 class ClusterWork(Work):
     """`Work` on a Dask cluster, shared by the threads that drive a run's variants."""
 
-    def __init__(self, client: Client, run_id: str, progress: Progress) -> None:
-        self._client, self._run_id, self._progress = client, run_id, progress
+    def __init__(self, client: Client, output: str, progress: Progress) -> None:
+        self._client, self._progress = client, progress
+        self._checkpointed, self._fleeting = Terms(CODE, output), Terms(CODE, None)
+        self._attempt = secrets.token_hex(8)
         self._lock = threading.Lock()
-        self._stopped = threading.Event()
+        self._stopped_for: RunError | None = None
         self._tasks: dict[str, _Task] = {}
         self._large: dict[int, Made] = {}  # By the id of the value, which the entry keeps alive.
         self._held: dict[str, Future] = {}  # By digest.
 
     def call(self, function: Callable[[*Args], T], *arguments: *Args) -> T:
-        return self._finish(function, self._start(function, [self._identified(each) for each in arguments]))
+        return self._finish(function, self._start(self._checkpointed, function, self._identified(arguments)))
 
     def look(self, function: Callable[[*Args], T], *arguments: *Args) -> T:
-        return self.call(function, *arguments)
+        return self._finish(function, self._start(self._fleeting, function, self._identified(arguments)))
 
     def map(self, function: Callable[..., Any], items: Sequence[Any], *shared: Any) -> list[Any]:
-        common = [self._identified(each) for each in shared]
-        tasks = [self._start(function, [self._identified(item), *common]) for item in items]
+        common = self._identified(shared)
+        tasks = [
+            self._start(self._checkpointed, function, [item, *common]) for item in self._identified(items)
+        ]
         return [self._finish(function, task) for task in tasks]
 
-    def stop(self) -> None:
-        """Drop all tasks, and release the threads that wait for them."""
+    def stop(self, reason: RunError) -> None:
+        """Drop all tasks. The threads that wait for them raise the first reason given."""
         with self._lock:
-            self._stopped.set()
+            self._stopped_for = self._stopped_for or reason
             for future in [*(task.future for task in self._tasks.values()), *self._held.values()]:
                 if future is not None:
                     future.release()
 
-    def _identified(self, value: Any) -> Made:
-        return self._large.get(id(value)) or Made(value, *identify(value))
+    def raise_if_stopped(self) -> None:
+        if self._stopped_for is not None:
+            raise self._stopped_for
 
-    def _start(self, function: Callable[..., Any], arguments: list[Made]) -> _Task:
-        key, _ = identify([function.__module__, function.__qualname__, [each.digest for each in arguments]])
+    def _identified(self, values: Sequence[Any]) -> list[Made]:
+        return [self._large.get(id(value)) or Made(value, *identify(value)) for value in values]
+
+    def _start(self, terms: Terms, function: Callable[..., Any], arguments: list[Made]) -> _Task:
+        key = task_key(function, arguments)
         with self._lock:
-            if self._stopped.is_set():
-                raise Stopped
+            self.raise_if_stopped()
+            if self._client.status != "running":
+                raise RunError(_LOST)
             if key not in self._tasks:
                 sent = [self._hold(each) if each.size > LARGE_BYTES else each for each in arguments]
                 name = self._name(function.__name__, key)
-                self._tasks[key] = _Task(self._client.submit(perform, function, *sent, key=name))
+                self._tasks[key] = _Task(self._client.submit(perform, terms, function, *sent, key=name))
                 self._progress.expect(function.__name__)
             return self._tasks[key]
 
@@ -97,29 +89,42 @@ class ClusterWork(Work):
         return self._held[made.digest]
 
     def _name(self, prefix: str, key: str) -> str:
-        """Runs on one cluster share no task, so that ending one cannot harm another."""
-        return f"{prefix}-{identify([self._run_id, key])[0][:32]}"
+        """No two runs, or attempts at one, share a task, so that ending one cannot harm another."""
+        return f"{prefix}-{identify([self._attempt, key])[0][:32]}"
 
     def _finish(self, function: Callable[..., Any], task: _Task) -> Any:
         with task.lock:
             if task.made is None:
                 assert task.future is not None
-                made = self._await(task.future)
+                made = self._await(function.__name__, task.future)
                 with self._lock:
                     if made.size > LARGE_BYTES:
                         self._large[id(made.value)] = made
-                        self._held.setdefault(made.digest, task.future)
+                        if made.origin != "looked":  # A second look, after a worker's death, might differ.
+                            self._held.setdefault(made.digest, task.future)
                     task.made, task.future = made, None
-                self._progress.done(function.__name__)
+                self._progress.done(function.__name__, made.origin)
+                if made.unsaved:
+                    self._progress.warn_once(f"Finished work cannot be kept for a later run: {made.unsaved}.")
             return task.made.value
 
-    def _await(self, future: Future) -> Made:
+    def _await(self, name: str, future: Future) -> Made:
         ended = threading.Event()
         future.add_done_callback(lambda _: ended.set())
         while not ended.wait(0.2):
-            if self._stopped.is_set():
-                raise Stopped
-        return future.result()
+            self.raise_if_stopped()
+        try:
+            result = future.result()
+        except CancelledError:
+            self.raise_if_stopped()
+            raise RunError(_LOST) from None
+        except KilledWorker:
+            raise RunError(
+                f"Worker after worker died in the task {name}. Do they have enough memory?"
+            ) from None
+        if isinstance(result, Failure):
+            raise result.error()
+        return result
 
 
 class LocalWork(Work):
@@ -131,7 +136,8 @@ class LocalWork(Work):
     def call(self, function: Callable[[*Args], T], *arguments: *Args) -> T:
         key = (function, identify(arguments)[0])
         if key not in self._results:
-            self._results[key] = function(*arguments)
+            with storage.pinned():
+                self._results[key] = function(*arguments)
         return self._results[key]
 
     def look(self, function: Callable[[*Args], T], *arguments: *Args) -> T:

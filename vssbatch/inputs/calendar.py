@@ -28,6 +28,10 @@ def check_holidays(code: str) -> None:
     _holidays(code)
 
 
+def is_holiday(day: date, code: str) -> bool:
+    return day in _holidays(code)
+
+
 def _holidays(code: str) -> Container[date]:
     import holidays  # slow to import, and most jobs do without
 

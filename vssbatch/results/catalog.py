@@ -19,7 +19,7 @@ def completed_runs(output: str) -> pl.DataFrame:
     locations = [entry.location for entry in table_files(output, RUNS.name).values()]
     with ThreadPoolExecutor(16) as threads:
         contents = list(threads.map(storage.load, locations))
-    rows = [parse_table(*file) for file in zip(locations, contents, strict=True) if file[1] is not None]
+    rows = [parse_table(at, each) for at, each in zip(locations, contents, strict=True) if each is not None]
     runs = pl.concat([pl.DataFrame(RUNS.schema.empty_table()), *rows], how="diagonal")
     run_id, day = pl.col("run_id"), pl.coalesce("service_date", "local_date")
     return runs.sort("finished_at", "run_id").with_columns(

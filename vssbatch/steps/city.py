@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Discriminator, Field, Tag, field_validator
 
+from vssbatch import storage
 from vssbatch.inputs.history import survey_trips
 from vssbatch.inputs.quality import Read
 from vssbatch.inputs.stations import read_stations
@@ -50,6 +51,10 @@ class CitySettings(Settings):
         | None
     ) = None
     """Tonight's state: GBFS station_status, a table (station_id, bikes), or `{ replay = DATE }`."""
+    status_max_age_s: float | None = Field(None, gt=0)
+    """Refuse a GBFS status older than this. Default: 900 for a web address, and no limit for a file."""
+    availability: Locations | None = None
+    """The stations' history: what `vssbatch collect` writes, or a table of time, station_id, bikes, docks."""
     travel_times: Locations | None = None
     """A table: from_station_id, to_station_id, and any of ride_s, walk_s, drive_s."""
     walk_kmh: float = Field(WALK_KMH, gt=0)
@@ -60,6 +65,13 @@ class CitySettings(Settings):
     """Distance along streets divided by the straight line."""
 
     _check_timezone = field_validator("timezone")(check_timezone)
+
+    @property
+    def has_live_status(self) -> bool:
+        return isinstance(self.status, list) and any(map(storage.is_web, self.status))
+
+    def is_nightly(self) -> bool:
+        return self.has_live_status
 
 
 STATIONS = Table(

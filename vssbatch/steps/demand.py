@@ -25,6 +25,8 @@ _GROUPS = {"weekdays": WEEK[:5], "weekends": WEEK[5:], "all": WEEK}
 _NAMES = _GROUPS | {name: (day,) for day in WEEK for name in (day, day[:3])}
 
 FEW_DAYS = 10
+HISTORY_DAYS = 56
+LATE_DAYS = 7
 
 
 def _as_weekdays(value: Any) -> list[Weekday]:
@@ -52,10 +54,14 @@ class Period(Settings):
 class DemandSettings(Period):
     """Which recorded days stand for the day that is planned."""
 
-    days: Annotated[list[Weekday], BeforeValidator(_as_weekdays, json_schema_input_type=str | list[str])] = (
-        Field(default=list(WEEK[:5]))
-    )
-    """"weekdays", "weekends", "all", or a list of weekday names."""
+    days: (
+        Annotated[list[Weekday], BeforeValidator(_as_weekdays, json_schema_input_type=str | list[str])] | None
+    ) = None
+    """"weekdays", "weekends", "all", or a list of weekday names. Default: the kind of the service day, for which
+    a holiday counts as a weekend; without one, "weekdays"."""
+    history_days: int | None = Field(None, ge=1, le=36_500)
+    """Without `from`, a nightly run looks at this many days, up to the last one recorded before its service day.
+    Default: 56."""
     exclude: list[Date] = Field(default=[])
     """Dates to leave out."""
     holidays: str | None = None
@@ -64,6 +70,15 @@ class DemandSettings(Period):
     """The length of the slots within which rates are steady. The last one ends with the horizon."""
     hours: list[Clock] = Field(default=["00:00", "24:00"], min_length=2, max_length=2)
     """The planning horizon, in local time."""
+
+    def is_nightly(self) -> bool:
+        return self.history_days is not None
+
+    @model_validator(mode="after")
+    def _one_beginning(self) -> Self:
+        if self.history_days and self.first:
+            raise ValueError("give either `from` or `history_days`")
+        return self
 
     @field_validator("holidays")
     @classmethod
@@ -106,13 +121,14 @@ class DemandStep(Step[DemandSettings]):
 
     def read(self, job: Job) -> None:
         settings, history = self.settings, need_history(job)
-        weekdays, exclude = tuple(WEEK.index(day) for day in settings.days), tuple(settings.exclude)
-        chosen = select_days(
-            history.survey.days, weekdays, settings.first, settings.last, exclude, settings.holidays
-        )
+        weekdays, exclude = _weekdays(job, settings), tuple(settings.exclude)
+        first, last = _window(job, settings, history)
+        chosen = select_days(history.survey.days, weekdays, first, last, exclude, settings.holidays)
         if not chosen.dates:
+            before = f" before {job.service_day.date}" if job.service_day else ""
             raise job.refuse(
-                "demand", f"no day with trips is left; {history.span()}. Check `days`, `from` and `to`."
+                "demand",
+                f"no day with trips{before} is left; {history.span()}. Check `days`, `from` and `to`.",
             )
         job.count_kept("trips", chosen.counts, chosen.notes)
         self._days = days_in_words(chosen.dates)
@@ -140,8 +156,37 @@ class DemandStep(Step[DemandSettings]):
                 "trips_per_day",
             ),
         )
+        if job.service_day:
+            job.say(f"The plan is for {job.service_day.date:%A} {job.service_day.date}.")
         job.say(f"Riders make {demand.trips_per_day.sum():,.0f} trips a day, going by {self._days}.")
         job.assume("Demand is understated: riders who found no bike and gave up left no trip in the history.")
+
+
+def _weekdays(job: Job, settings: DemandSettings) -> tuple[int, ...]:
+    day = job.service_day
+    is_day_off = day is not None and day.is_day_off(settings.holidays)
+    usual = _GROUPS["weekends" if is_day_off else "weekdays"]
+    if day and settings.days and not set(settings.days) & set(usual):
+        job.warn(
+            f"{day.date} is a {'day off' if is_day_off else 'working day'}, but `demand.days` picks other days. "
+            "Leave the key out to follow the date."
+        )
+    return tuple(WEEK.index(name) for name in settings.days or usual)
+
+
+def _window(job: Job, settings: DemandSettings, history: History) -> tuple[dt.date | None, dt.date | None]:
+    """A nightly run's window ends with the trips, since operators publish them weeks late."""
+    day = job.service_day
+    if day is None:
+        return settings.first, settings.last
+    last = min(settings.last or dt.date.max, day.last_full_day)
+    served = select_days(history.survey.days, range(7), None, last, (), None).dates
+    if not served:
+        return settings.first, last
+    if (late := (day.date - served[-1]).days) > LATE_DAYS:
+        job.warn(f"The trips in use end on {served[-1]}, {late} days before the day that is planned.")
+    rolling = served[-1] - dt.timedelta((settings.history_days or HISTORY_DAYS) - 1)
+    return settings.first or max(rolling, served[0]), served[-1]
 
 
 def days_in_words(dates: tuple[dt.date, ...]) -> str:

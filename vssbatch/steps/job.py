@@ -13,6 +13,7 @@ from vssbatch.models.solving import Solved
 from vssbatch.results.common import INPUT_QUALITY, NOTES, SOLVES
 from vssbatch.results.publishing import Rows
 from vssbatch.results.schema import Table
+from vssbatch.steps.service_day import ServiceDay
 from vssbatch.steps.work import Work
 
 T = TypeVar("T")
@@ -41,6 +42,7 @@ class Job:
     work: Work
     place: Callable[[str], str]
     """Where a key stands in the spec, for messages."""
+    service_day: ServiceDay | None = None
     step: str = ""
     notes: list[Note] = field(default_factory=list)
     fingerprints: dict[str, str] = field(default_factory=dict)
@@ -67,18 +69,21 @@ class Job:
 
     def files(self, key: str, patterns: list[str]) -> Files:
         """The files that a key such as `city.trips` names, as the workers see them."""
-        try:
-            files = self.work.look(find_files, patterns)
-        except InputError as error:
-            raise self.refuse(key, str(error)) from None
-        self.fingerprints.update(zip(map(storage.shown, files.locations), files.fingerprints, strict=True))
-        return files
+        return self._found(key, self.work.look(find_files, patterns))
 
     def read(self, key: str, patterns: list[str], reader: Callable[..., Read], *arguments: Any) -> Read:
         """Read a small table, and record its row counts and warnings."""
-        read = self.work.look(reader, self.files(key, patterns).locations, *arguments)
+        files, read = self.work.look(read_files, patterns, reader, arguments)
+        self._found(key, files)
+        assert read is not None
         self.count(key.rpartition(".")[2], read.counts, read.notes)
         return read
+
+    def _found(self, key: str, files: Files | str) -> Files:
+        if isinstance(files, str):
+            raise self.refuse(key, files)
+        self.fingerprints.update(zip(map(storage.shown, files.locations), files.fingerprints, strict=True))
+        return files
 
     def count(self, source: str, counts: dict[str, int], warnings: Iterable[str] = ()) -> None:
         self.quality[source] = dict(counts)
@@ -125,6 +130,18 @@ class Job:
         return [*self._rows, Rows(INPUT_QUALITY, self.variant, quality), Rows(NOTES, self.variant, notes)]
 
 
-def find_files(patterns: list[str]) -> Files:
-    locations = tuple(storage.expand(patterns))
-    return Files(locations, tuple(storage.fingerprint(location) for location in locations))
+def find_files(patterns: list[str]) -> Files | str:
+    """The files, or why they cannot be had."""
+    try:
+        locations = tuple(storage.expand(patterns))
+        return Files(locations, tuple(storage.fingerprint(location) for location in locations))
+    except InputError as error:
+        return str(error)
+
+
+def read_files(
+    patterns: list[str], reader: Callable[..., Read], arguments: tuple[Any, ...]
+) -> tuple[Files | str, Read | None]:
+    """In one task, so that the fingerprint of a live feed is that of the very content that is read."""
+    files = find_files(patterns)
+    return files, None if isinstance(files, str) else reader(files.locations, *arguments)

@@ -18,6 +18,14 @@ class Settings(BaseModel):
         extra="forbid", frozen=True, strict=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
 
+    def is_nightly(self) -> bool:
+        """Whether these settings make sense only for a particular service day."""
+        return False
+
+
+class Patterns(list[str]):
+    """The value of a key that names input files."""
+
 
 def as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
@@ -38,7 +46,7 @@ def resolve(location: str, folder: str) -> str:
 
 def _resolve_patterns(patterns: list[str], info: ValidationInfo) -> list[str]:
     folder = (info.context or {}).get("folder", ".")
-    return [resolve(each, glob.escape(folder) if "*" in each else folder) for each in patterns]
+    return Patterns(resolve(each, glob.escape(folder) if "*" in each else folder) for each in patterns)
 
 
 def _as_date(value: Any) -> Any:

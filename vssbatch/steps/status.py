@@ -1,9 +1,12 @@
 """Tonight's state of the stations: as reported, or derived from a recorded day."""
 
 import datetime as dt
+from typing import Any
 
 import numpy as np
 
+from vssbatch.inputs.gbfs import check_fresh
+from vssbatch.inputs.quality import named
 from vssbatch.inputs.status import read_status
 from vssbatch.models.arrays import Ints
 from vssbatch.models.city import City
@@ -15,6 +18,7 @@ from vssbatch.steps.products import History, Inventory, Stations, Tonight
 from vssbatch.steps.step import Step
 
 DAY_S = 86_400
+LIVE_FOR_S = 900
 
 
 class StatusStep(Step[CitySettings]):
@@ -48,7 +52,7 @@ class StatusStep(Step[CitySettings]):
             if status.replay not in history.survey.days["date"]:
                 raise job.refuse("city.status.replay", f"no trip was recorded on that day; {history.span()}.")
         else:
-            self._reported = _reported(job, status)
+            self._reported = _reported(job, status, self.settings)
 
     def compute(self, job: Job) -> None:
         status = self.settings.status
@@ -64,9 +68,17 @@ class StatusStep(Step[CitySettings]):
         job.put(Inventory("status", tonight.bikes))
 
 
-def _reported(job: Job, patterns: list[str]) -> Tonight:
+def _reported(job: Job, patterns: list[str], settings: CitySettings) -> Tonight:
     stations = job.get(Stations)
     rows = job.read("city.status", patterns, read_status, stations.frame).frame
+    if settings.status_max_age_s or settings.has_live_status:
+        oldest: Any = None if rows["reported_at"].has_nulls() else rows["reported_at"].min()
+        if oldest is None and not settings.status_max_age_s:
+            job.warn("The live status does not say when it was taken, so it may be stale.")
+        else:
+            check_fresh(
+                named(patterns), oldest, settings.status_max_age_s or LIVE_FOR_S, "city.status_max_age_s"
+            )
     listed = rows["station"].to_numpy()
     bikes, is_open = stations.capacity // 2, np.zeros(len(stations), bool)
     bikes[listed] = rows["bikes"].to_numpy()

@@ -1,6 +1,6 @@
 """Internal. Local paths and URLs, handled alike."""
 
-from vssbatch.storage.files import Entry, expand, is_url, join, listing, load, locate, remove, writing
+from vssbatch.storage.files import Entry, exists, expand, is_url, join, listing, load, locate, remove, writing
 from vssbatch.storage.inputs import fingerprint, local_copy, pinned, reading
 from vssbatch.storage.redaction import all_shown, shown
 from vssbatch.storage.web import is_web
@@ -8,6 +8,7 @@ from vssbatch.storage.web import is_web
 __all__ = [
     "Entry",
     "all_shown",
+    "exists",
     "expand",
     "fingerprint",
     "is_url",

@@ -116,6 +116,13 @@ def _modified_at(files: fsspec.AbstractFileSystem, info: dict[str, Any]) -> dt.d
     return at if isinstance(at, dt.datetime) else dt.datetime.fromtimestamp(at, dt.UTC)
 
 
+def exists(location: str) -> bool:
+    files, path = locate(location)
+    with suppress(FileNotFoundError, NotADirectoryError), _as_os_errors():
+        return bool(files.info(path))
+    return False
+
+
 def load(location: str) -> bytes | None:
     """A file's content, or None if there is no such file."""
     files, path = locate(location)
