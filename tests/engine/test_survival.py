@@ -88,7 +88,7 @@ def test_killing_the_worker_that_drives_a_submitted_run(job, cluster, tmp_path, 
     assert toys.repeatable_tables(tmp_path, run_id) == undisturbed[0]
 
 
-@pytest.mark.parametrize(("how", "status"), [(signal.SIGKILL, "dead"), (signal.SIGTERM, "cancelled")])
+@pytest.mark.parametrize(("how", "status"), [(signal.SIGKILL, "dead"), (signal.SIGINT, "cancelled")])
 def test_killing_the_client(job, scheduler, tmp_path, undisturbed, how, status):
     with Processes(tmp_path / "client") as processes:
         client = processes.start("vssbatch", "run", job, "--scheduler", scheduler, "--output", tmp_path)

@@ -119,3 +119,12 @@ def test_credentials_reach_no_file_log_or_error(nightly, tmp_path):
     output = tmp_path / "results"
     assert not [file for file in output.rglob("*") if file.is_file() and b"hush" in file.read_bytes()]
     assert "hush" not in "".join(pl.read_parquet(file).write_csv() for file in output.glob("*/*.parquet"))
+
+
+def test_collected_snapshots_are_the_availability_of_a_job(nightly, scheduler):
+    with FeedServer(station_status(BIKES, age_s=60), station_status(BIKES | {"X": 1})) as feed:
+        options = ("--output", nightly.with_name("history"), "--every-s", 1, "--count", 2)
+        assert toys.command_json("collect", feed.url, *options)["stored"] == 2
+    done = vssbatch.run(nightly, scheduler=scheduler, overrides={"city.availability": "history/*.parquet"})
+    counts = done.table("input_quality").filter(source="availability")
+    assert dict(counts["reason", "rows"].rows()) == {"kept": 8, "unknown_station": 1}

@@ -74,7 +74,8 @@ def run(
     from vssbatch.engine.spec import load_spec, parse_override
 
     spec = load_spec(job, dict(map(parse_override, overrides or ())), output, date)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the record says how the run ended.
+    for each in (signal.SIGINT, signal.SIGTERM):  # So that the record says how the run ended.
+        signal.signal(each, signal.default_int_handler)
     with showing_progress() as listener:
         published = run_spec(spec, scheduler, workers, listener)
     print_run(published, as_json)

@@ -85,9 +85,12 @@ def _studies(spec: JobSpec, work: Work) -> list[Study]:
 
 
 def _each(threads: ThreadPoolExecutor, action: Callable[[Study], None], studies: list[Study]) -> None:
-    finished, _ = wait([threads.submit(action, study) for study in studies], return_when=FIRST_EXCEPTION)
-    for future in finished:
-        future.result()
+    pending = {threads.submit(action, study) for study in studies}
+    while pending:
+        # Under Polars' signal handler, Ctrl-C does not end a wait that has no time-out.
+        finished, pending = wait(pending, 0.2, FIRST_EXCEPTION)
+        for future in finished:
+            future.result()
 
 
 def _variant_rows(spec: JobSpec) -> Iterator[Rows]:

@@ -1,6 +1,7 @@
 """What a worker does for one task."""
 
 import dataclasses
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -24,6 +25,7 @@ class Made:
     digest: str
     size: int
     origin: Origin = "looked"
+    compute_s: float = 0.0
     unsaved: str | None = None
     """Why it has no checkpoint."""
 
@@ -86,12 +88,14 @@ def _resume(checkpoint: Checkpoint, function: Callable[..., Any], values: list[A
         pass
     else:
         return Made(value, *identify(value), "reused")
+    began = time.perf_counter()
     value, unsaved = _compute(function, values), None
+    compute_s = time.perf_counter() - began
     try:
         checkpoint.save(value)
     except OSError as error:
         unsaved = storage.shown(error.strerror or str(error))
-    return Made(value, *identify(value), "computed", unsaved)
+    return Made(value, *identify(value), "computed", compute_s, unsaved)
 
 
 def _compute(function: Callable[..., Any], values: list[Any]) -> Any:

@@ -19,6 +19,7 @@ class Progress:
         self._expected: Counter[str] = Counter()
         self._done: Counter[str] = Counter()
         self._origins: Counter[str] = Counter()
+        self._compute_s = 0.0
         self._step: str | None = None
         self._warned: set[str] = set()
 
@@ -35,9 +36,10 @@ class Progress:
         with self._lock:
             self._count(self._expected, task)
 
-    def done(self, task: str, origin: str) -> None:
+    def done(self, task: str, origin: str, compute_s: float) -> None:
         with self._lock:
             self._origins[origin] += 1
+            self._compute_s += compute_s
             self._count(self._done, task)
 
     def state(self) -> dict[str, Any]:
@@ -47,6 +49,7 @@ class Progress:
                 "step": self._step,
                 "tasks_computed": self._origins["computed"],
                 "tasks_reused": self._origins["reused"],
+                "compute_s": round(self._compute_s, 3),
                 "tasks_waiting": self._expected.total() - self._done.total(),
             }
 

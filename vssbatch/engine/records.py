@@ -39,6 +39,7 @@ class Record(BaseModel):
     tasks_computed: int = 0
     tasks_reused: int = 0
     tasks_waiting: int = 0
+    compute_s: float = 0.0
     cause: str | None = None
     tables: tuple[str, ...] = ()
     summary: str | None = None

@@ -4,7 +4,6 @@ import copy
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field
-
 from typing import Any
 
 from distributed import Client, fire_and_forget, get_worker, secede

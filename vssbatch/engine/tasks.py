@@ -103,7 +103,7 @@ class ClusterWork(Work):
                         if made.origin != "looked":  # A second look, after a worker's death, might differ.
                             self._held.setdefault(made.digest, task.future)
                     task.made, task.future = made, None
-                self._progress.done(function.__name__, made.origin)
+                self._progress.done(function.__name__, made.origin, made.compute_s)
                 if made.unsaved:
                     self._progress.warn_once(f"Finished work cannot be kept for a later run: {made.unsaved}.")
             return task.made.value

@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
+import pyarrow as pa
 
 from vssbatch import storage
 from vssbatch.results.common import RUNS
@@ -20,7 +21,7 @@ def completed_runs(output: str) -> pl.DataFrame:
     with ThreadPoolExecutor(16) as threads:
         contents = list(threads.map(storage.load, locations))
     rows = [parse_table(at, each) for at, each in zip(locations, contents, strict=True) if each is not None]
-    runs = pl.concat([pl.DataFrame(RUNS.schema.empty_table()), *rows], how="diagonal")
+    runs = pl.DataFrame(pa.concat_tables([RUNS.schema.empty_table(), *rows], promote_options="default"))
     run_id, day = pl.col("run_id"), pl.coalesce("service_date", "local_date")
     return runs.sort("finished_at", "run_id").with_columns(
         superseded=pl.col("service_date").is_not_null()

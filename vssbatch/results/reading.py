@@ -27,7 +27,7 @@ class Run:
             raise InputError(f"Run {self.run_id} has no table {name!r}. It has: {', '.join(self.tables)}.")
         location = table_file(self.output, name, self.run_id)
         with storage.reading(location) as stream:
-            return parse_table(location, stream.read())
+            return pl.DataFrame(parse_table(location, stream.read()))
 
     @property
     def summary(self) -> str:
@@ -45,10 +45,10 @@ class Run:
         return "\n\n".join(block for block in blocks if block)
 
 
-def parse_table(location: str, content: bytes) -> pl.DataFrame:
+def parse_table(location: str, content: bytes) -> pa.Table:
     """The rows of one result file."""
     try:
-        rows = pq.ParquetFile(pa.BufferReader(content)).read()
+        rows = pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
         version = int((rows.schema.metadata or {})[b"format_version"])
     except (pa.ArrowException, OSError, KeyError, ValueError):
         raise InputError(
@@ -56,7 +56,7 @@ def parse_table(location: str, content: bytes) -> pl.DataFrame:
         ) from None
     if version > FORMAT_VERSION:
         raise InputError(f"{storage.shown(location)} was written by a later vssbatch. Upgrade to read it.")
-    return pl.DataFrame(rows)
+    return rows
 
 
 def _lines(notes: pl.DataFrame) -> list[str]:

@@ -11,6 +11,7 @@ from vssbatch.inputs.quality import Read
 from vssbatch.inputs.stations import read_stations
 from vssbatch.models.travel import DETOUR, DRIVE_KMH, WALK_KMH
 from vssbatch.results.schema import INTEGER, NUMBER, STATION_ID, Column, Table, text
+from vssbatch.steps.availability import Availability, survey_availability
 from vssbatch.steps.job import Files, Job
 from vssbatch.steps.products import History, Inventory, Stations
 from vssbatch.steps.settings import Date, Locations, Settings
@@ -38,7 +39,7 @@ class CitySettings(Settings):
     """The city's files, and how to get from station to station."""
 
     timezone: str = "UTC"
-    """The city's IANA time zone. Required with `trips`."""
+    """The city's IANA time zone. Required with `trips` or `availability`."""
     stations: Locations
     """GBFS station_information, or a table: station_id, name, lat, lon, capacity."""
     trips: Locations | None = None
@@ -90,7 +91,7 @@ STATIONS = Table(
 class CityStep(Step[CitySettings]):
     name = section = "city"
     settings_type = CitySettings
-    provides = (Stations, History, Inventory)
+    provides = (Stations, History, Availability, Inventory)
     tables = (STATIONS,)
 
     def describe(self) -> str:
@@ -98,11 +99,18 @@ class CityStep(Step[CitySettings]):
 
     def read(self, job: Job) -> None:
         settings = self.settings
-        stations = job.read("city.stations", settings.stations, read_stations)
+        if (settings.trips or settings.availability) and "timezone" not in settings.model_fields_set:
+            raise job.refuse("city.timezone", 'a history needs the city\'s zone, such as "America/New_York".')
+        stations = job.read("city.stations", settings.stations, read_station_list, not settings.availability)
+        if settings.availability:
+            files = job.files("city.availability", settings.availability)
+            availability = job.work.call(survey_availability, files, settings.timezone, stations)
+            stations = availability.stations
+            job.count("stations", stations.counts, stations.notes)
+            job.count("availability", availability.counts, availability.notes)
+            job.put(availability)
         self._found = f"{stations.frame.height:,} stations with {stations.frame['capacity'].sum():,} docks"
         if settings.trips:
-            if "timezone" not in settings.model_fields_set:
-                raise job.refuse("city.timezone", 'trips need the city\'s zone, such as "America/New_York".')
             history = job.work.call(
                 read_trips, job.files("city.trips", settings.trips), settings.timezone, stations
             )
@@ -118,6 +126,10 @@ class CityStep(Step[CitySettings]):
         job.put(Inventory("half", stations.capacity // 2))
         job.add(STATIONS, stations.frame.select(column.name for column in STATIONS.columns))
         job.say(f"The city has {self._found}.")
+
+
+def read_station_list(files: tuple[str, ...], needs_capacity: bool) -> Read:
+    return read_stations(files, needs_capacity=needs_capacity)
 
 
 def read_trips(files: Files, timezone: str, stations: Read) -> History:
