@@ -75,14 +75,17 @@ def test_killing_a_worker(job, cluster, tmp_path, undisturbed):
         assert toys.repeatable_tables(tmp_path, running.result().run_id) == undisturbed[0]
 
 
-def test_killing_the_worker_that_drives_a_submitted_run(job, cluster, tmp_path, undisturbed):
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+def test_killing_the_worker_that_drives_a_submitted_run(job, cluster, tmp_path, undisturbed, how):
     driver = cluster.start_worker()
     run_id = submit(load_spec(job, output=tmp_path), cluster.address).run_id
     await_middle(tmp_path, undisturbed)
     assert toys.record_of(tmp_path, run_id)["process"][1] == driver.pid
-    cluster.kill(driver)
+    driver.send_signal(how)
     cluster.start_worker()
     record = state(tmp_path, run_id, 200)
+    driver.wait(30)
+    assert toys.record_of(tmp_path, run_id)["status"] == "succeeded"
     assert (record.status, record.attempts) == ("succeeded", 2)
     assert record.tasks_reused >= undisturbed[1] - 5
     assert toys.repeatable_tables(tmp_path, run_id) == undisturbed[0]
@@ -102,7 +105,7 @@ def test_killing_the_client(job, scheduler, tmp_path, undisturbed, how, status):
 
 
 def test_killing_the_scheduler(job, cluster, scheduler, tmp_path, undisturbed, monkeypatch):
-    monkeypatch.setenv("VSSBATCH_DEAD_AFTER_S", "5")
+    monkeypatch.setenv("VSSBATCH_DEAD_AFTER_S", "4")
     cluster.start_worker()
     client = cluster.start("vssbatch", "run", job, "--scheduler", cluster.address, "--output", tmp_path)
     await_middle(tmp_path, undisturbed)

@@ -10,7 +10,7 @@ from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security
 
 from vssbatch import storage
 from vssbatch.environment import WORKER_WAIT_S
@@ -61,6 +61,12 @@ def _remote(scheduler: str, timeout_s: float | None) -> Iterator[Client]:
     if storage.shown(scheduler) != scheduler:
         raise InputError(f"{storage.shown(scheduler)}: a scheduler's address takes no credentials; use TLS.")
     try:
+        # Dask would notice too, but leave a half-made client that holds up the exit and prints a traceback.
+        needs = Security().get_connection_args("client")
+        if scheduler.startswith("tls://") and needs["ssl_context"] is None:
+            raise OSError("this client has no certificate, or no CA")
+        if scheduler.startswith("tcp://") and needs["require_encryption"]:
+            raise OSError("encryption is required, so the address must begin with tls://")
         client = Client(
             scheduler, set_as_default=False, **({} if timeout_s is None else {"timeout": timeout_s})
         )

@@ -41,11 +41,11 @@ def published(output: str, record: Record) -> Record | None:
     )
 
 
-def settled(ledger: Ledger, record: Record, scheduler_is_gone: bool = False) -> Record:
+def settled(ledger: Ledger, record: Record, is_its_scheduler: bool = False) -> Record:
     """The record as it should be shown."""
     if record.has_ended:
         return record
-    cause = _cause_of_death(ledger, record, scheduler_is_gone)
+    cause = _cause_of_death(ledger, record, is_its_scheduler)
     if cause is not None:
         latest = ledger.read(record.run_id) or record  # It may have ended while the scheduler was asked.
         if latest.has_ended:
@@ -57,7 +57,7 @@ def settled(ledger: Ledger, record: Record, scheduler_is_gone: bool = False) -> 
     return record if cause is None else record.changed(status="dead", cause=cause)
 
 
-def _cause_of_death(ledger: Ledger, record: Record, scheduler_is_gone: bool) -> str | None:
+def _cause_of_death(ledger: Ledger, record: Record, is_its_scheduler: bool) -> str | None:
     silent_s = (now() - record.updated_at).total_seconds()
     is_overdue = silent_s > DEAD_AFTER_S.value
     if not record.is_submitted and record.process and _has_exited(*record.process):
@@ -70,7 +70,7 @@ def _cause_of_death(ledger: Ledger, record: Record, scheduler_is_gone: bool) -> 
                 count_workers(ledger.client),
             )
         except OSError:
-            scheduler_is_gone = True
+            is_its_scheduler = True  # Lost in the meantime.
         else:
             if state not in (None, "erred"):
                 is_stranded = is_overdue and not workers
@@ -79,8 +79,8 @@ def _cause_of_death(ledger: Ledger, record: Record, scheduler_is_gone: bool) -> 
                 return (
                     f"The scheduler gave the run up, as Dask does when a task's workers keep dying. {_AGAIN}"
                 )
-    if scheduler_is_gone and is_overdue:
-        return f"The scheduler cannot be reached, and the run has been silent for {silent_s:.0f} s. {_AGAIN}"
+    if is_its_scheduler and is_overdue:
+        return f"The scheduler is gone or was restarted, and the run has been silent for {silent_s:.0f} s. {_AGAIN}"
     if is_overdue and (record.status == "running" or silent_s > QUEUED_AT_MOST_S):
         return f"The run has been silent for {silent_s:.0f} s: its process or its cluster has died. {_AGAIN}"
     return None

@@ -7,12 +7,17 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from polars.exceptions import PanicException
+
 from vssbatch import storage
 from vssbatch.engine.checkpoints import Checkpoint, Missing
 from vssbatch.engine.codec import identify
 from vssbatch.engine.identity import CODE
 from vssbatch.errors import InputError, RunError, VssbatchError
 from vssbatch.steps.job import Files
+
+FAULTS = (Exception, PanicException)
+"""A panic in Polars is no `Exception`."""
 
 Origin = Literal["looked", "computed", "reused"]
 
@@ -72,7 +77,7 @@ def perform(terms: Terms, function: Callable[..., Any], *arguments: Made) -> Mad
             value = _compute(function, values)
             return Made(value, *identify(value))
         return _resume(Checkpoint(terms.output, task_key(function, list(arguments))), function, values)
-    except Exception as error:
+    except FAULTS as error:
         return Failure.of(error)
 
 

@@ -16,6 +16,7 @@ from vssbatch.errors import InputError, RunError
 from vssbatch.results.layout import drafts_folder
 from vssbatch.steps.settings import Patterns, Settings
 
+CHECK_S = 120
 _SHARE = "Use a folder that every machine mounts at the same path, or S3."
 
 
@@ -26,7 +27,7 @@ def check_code(client: Client) -> None:
         except Exception:
             return "no vssbatch, or one that cannot be imported"
 
-    found = {"The scheduler": client.run_on_scheduler(code)}
+    found = {"The scheduler": _in_time(client, client.run_on_scheduler, code)}
     found |= {f"The worker at {worker}": each for worker, each in _on_workers(client, code).items()}
     for place, theirs in found.items():
         if theirs != f"vssbatch {CODE}":
@@ -67,11 +68,23 @@ def unwritable(output: str, error: OSError) -> RunError:
 
 def _on_workers(client: Client, function: Any, *arguments: Any, **options: Any) -> dict[str, Any]:
     """Outside the queue of tasks, so that busy workers answer too. One that has just gone is left out."""
-    answers = client.run(function, *arguments, on_error="return", **options)
+    answers = _in_time(client, client.run, function, *arguments, on_error="return", **options)
     for worker, answer in answers.items():
         if isinstance(answer, Exception) and not isinstance(answer, OSError):
             raise RunError(storage.shown(f"The worker at {worker} cannot be checked: {answer!r}"))
     return {worker: answer for worker, answer in answers.items() if not isinstance(answer, Exception)}
+
+
+def _in_time(client: Client, method: Any, *arguments: Any, **options: Any) -> Any:
+    async def call() -> Any:  # On the client's own loop, its methods give coroutines.
+        return await method(*arguments, **options)
+
+    try:
+        return client.sync(call, callback_timeout=CHECK_S)
+    except TimeoutError:
+        raise RunError(
+            f"The cluster has not answered its checks within {CHECK_S} s. A worker, or its disk, may hang."
+        ) from None
 
 
 async def _off_the_loop(function: Any, *arguments: Any) -> Any:

@@ -3,6 +3,7 @@
 import datetime as dt
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from distributed import Client
@@ -12,11 +13,11 @@ from vssbatch.engine import preflight
 from vssbatch.engine.cluster import connect, wait_for_workers
 from vssbatch.engine.driver import drive
 from vssbatch.engine.liveness import this_process
-from vssbatch.engine.performing import Failure
+from vssbatch.engine.performing import FAULTS, Failure
 from vssbatch.engine.progress import Listener, Progress
 from vssbatch.engine.records import Ledger, Record, now
 from vssbatch.engine.spec import JobSpec, load_spec
-from vssbatch.engine.tasks import ClusterWork
+from vssbatch.engine.tasks import ClusterWork, Disconnected
 from vssbatch.engine.watch import Cancelled, Watch
 from vssbatch.errors import VssbatchError
 from vssbatch.results.layout import new_run_id
@@ -83,11 +84,16 @@ def supervise(
     except (Cancelled, KeyboardInterrupt) as error:
         watch.write(status="cancelled", cause=str(error) or "The run was interrupted.")
         raise
-    except Exception as error:
+    except FAULTS as error:
+        if record.is_submitted and isinstance(error, Disconnected):
+            raise  # Dask may start the run again elsewhere. If it does not, readers find it dead.
         failure = Failure.of(error)
         watch.write(status="failed", cause=failure.message, is_bad_input=failure.is_bad_input)
         if isinstance(error, VssbatchError):
             raise
         raise failure.error() from None
-    watch.write(status="succeeded", tables=published.tables, summary=published.summary)
+    summary = None
+    with suppress(VssbatchError):  # The run has succeeded even if its notes cannot be read back just now.
+        summary = published.summary
+    watch.write(status="succeeded", tables=published.tables, summary=summary)
     return published

@@ -81,7 +81,7 @@ def drive_run(submission: Submission) -> None:
                     record.changed(status="cancelled", cause="The run was cancelled.", updated_at=now())
                 )
             else:
-                with suppress(VssbatchError):  # It is in the record.
+                with suppress(VssbatchError):  # The record has it, if it ends the run.
                     supervise(spec, client, record)
     except Exception as error:
         logger.error("Run %s: %s", record.run_id, Failure.of(error).message)

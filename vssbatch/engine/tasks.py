@@ -22,6 +22,10 @@ LARGE_BYTES = 32_000
 _LOST = "The connection to the scheduler was lost. Run the job again to resume."
 
 
+class Disconnected(RunError):
+    """The driver has lost its cluster, which may well go on without it."""
+
+
 @dataclass
 class _Task:
     future: Future | None
@@ -75,7 +79,7 @@ class ClusterWork(Work):
         with self._lock:
             self.raise_if_stopped()
             if self._client.status != "running":
-                raise RunError(_LOST)
+                raise Disconnected(_LOST)
             if key not in self._tasks:
                 sent = [self._hold(each) if each.size > LARGE_BYTES else each for each in arguments]
                 name = self._name(function.__name__, key)
@@ -111,13 +115,13 @@ class ClusterWork(Work):
     def _await(self, name: str, future: Future) -> Made:
         ended = threading.Event()
         future.add_done_callback(lambda _: ended.set())
-        while not ended.wait(0.2):
+        while not (future.done() or ended.wait(0.2)):
             self.raise_if_stopped()
         try:
             result = future.result()
         except CancelledError:
             self.raise_if_stopped()
-            raise RunError(_LOST) from None
+            raise Disconnected(_LOST) from None
         except KilledWorker:
             raise RunError(
                 f"Worker after worker died in the task {name}. Do they have enough memory?"

@@ -31,8 +31,9 @@ def publish(output: str, run_id: str, job: str, rows: Iterable[Rows]) -> None:
         _write(output, run_id, job, by_table)
     except BaseException:
         with suppress(OSError):  # What stays is in no view, and `prune` clears it.
-            for table in by_table:
-                storage.remove(table_file(output, table.name, run_id))
+            if not storage.exists(table_file(output, RUNS.name, run_id)):  # Another attempt may have won.
+                for table in by_table:
+                    storage.remove(table_file(output, table.name, run_id))
         raise
 
 

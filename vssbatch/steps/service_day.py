@@ -14,6 +14,7 @@ class ServiceDay:
     date: dt.date
     last_full_day: dt.date
     """The last day whose trips may be used: it is before the service day, and over."""
+    is_past: bool
 
     def is_day_off(self, holidays: str | None) -> bool:
         return self.date.weekday() >= 5 or (holidays is not None and is_holiday(self.date, holidays))
@@ -23,4 +24,4 @@ def service_day(date: dt.date | None, timezone: str, now: dt.datetime) -> Servic
     """Without a date, the coming day: today until local noon, and tomorrow from then on."""
     local = now.astimezone(ZoneInfo(timezone))
     date = date or local.date() + dt.timedelta(local.hour >= _NOON)
-    return ServiceDay(date, min(date, local.date()) - dt.timedelta(1))
+    return ServiceDay(date, min(date, local.date()) - dt.timedelta(1), date < local.date())

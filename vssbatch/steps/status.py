@@ -79,6 +79,8 @@ def _reported(job: Job, patterns: list[str], settings: CitySettings) -> Tonight:
             check_fresh(
                 named(patterns), oldest, settings.status_max_age_s or LIVE_FOR_S, "city.status_max_age_s"
             )
+    if settings.has_live_status and job.service_day and job.service_day.is_past:
+        job.warn(f"The status is today's, but the plan is for {job.service_day.date}, which is over.")
     listed = rows["station"].to_numpy()
     bikes, is_open = stations.capacity // 2, np.zeros(len(stations), bool)
     bikes[listed] = rows["bikes"].to_numpy()
