@@ -70,7 +70,16 @@ def synthetic_city(stations: int, trips_per_day: float, seed: int) -> SyntheticC
     east_m, north_m = _sites(stations, rng)
     lat = np.round(_CENTRE_LAT + north_m / _METRES_PER_DEGREE, 6)
     lon = np.round(_CENTRE_LON + east_m / (_METRES_PER_DEGREE * np.cos(np.radians(_CENTRE_LAT))), 6)
-    flows = _flows(distances_m(lat, lon), rng)
+    return _city_at(lat, lon, trips_per_day, rng)
+
+
+def synthetic_riders(lat: Floats, lon: Floats, trips_per_day: float, seed: int) -> SyntheticCity:
+    """The same kind of demand on given stations, which are listed from the centre outwards."""
+    return _city_at(lat, lon, trips_per_day, stream(seed, "synthetic city"))
+
+
+def _city_at(lat: Floats, lon: Floats, trips_per_day: float, rng: np.random.Generator) -> SyntheticCity:
+    stations, flows = len(lat), _flows(distances_m(lat, lon), rng)
     weekday = _demand(stations, flows, trips_per_day, commuting=1.0, leisure=_profile((13, 2.5), (19, 2.5)))
     weekend = _demand(stations, flows, 0.75 * trips_per_day, commuting=0.1, leisure=_profile((14, 3.5)))
     return SyntheticCity(lat, lon, build_city(_docks(weekday, rng), lat, lon, Riding()), weekday, weekend)

@@ -18,6 +18,7 @@ HOT, COLD, FROZEN = 2.0, 0.07, 0.005
 FREEZING = 0.1
 # The last of the time goes to exact quantities.
 POLISH_SHARE, POLISH_S = 0.03, 0.2
+_ENDLESS = 1 << 60
 
 
 def plan_routes(problem: Repositioning, stop: Stop, seed: int, start: Plan | None = None) -> Solved[Plan]:
@@ -31,19 +32,37 @@ def plan_routes(problem: Repositioning, stop: Stop, seed: int, start: Plan | Non
     objective, plan = min(((check_plan(problem, p).objective, p) for p in known), key=lambda pair: pair[0])
     if not problem.trucks:
         return Solved(plan, "converged", objective, None, perf_counter() - began)
-    budget = _Budget(began + stop.seconds - min(POLISH_SHARE * stop.seconds, POLISH_S), stop.iterations)
+    budget = _Budget(began + stop.seconds - _polish_s(stop), stop.iterations)
     status = budget.exhausted()
     if status is None:
         search = Search(problem, plan, stream_key(seed, "reposition"))
         status = _anneal_in_rounds(search, problem.size, budget)
-        for truck in range(len(problem.trucks)):
-            if perf_counter() > began + stop.seconds:
-                status = "time_limit"
-                break
-            search.polish(truck)
+        if not _polish(search, began + stop.seconds):
+            status = "time_limit"
         if search.best_objective() <= objective + search.network.tolerance:
             objective, plan = search.best_objective(), search.best_plan()
     return Solved(plan, status, objective, None, perf_counter() - began, budget.spent)
+
+
+def cool_routes(
+    problem: Repositioning, start: Plan, stop: Stop, seed: int, span: tuple[float, float]
+) -> Solved[Plan]:
+    """One span of a cooling that runs from 0 (hot) to 1 (frozen), and uses the whole of `stop`.
+
+    Before the end it gives the plan where the search stands, which may be worse than `start`. At the end it
+    gives the best that it met, with exact quantities.
+    """
+    began, is_last = perf_counter(), span[1] >= 1
+    budget = _Budget(began + stop.seconds - is_last * _polish_s(stop), stop.iterations)
+    search = Search(problem, start, stream_key(seed, "reposition"))
+    _cool(search, _ENDLESS, budget, span)
+    status = budget.exhausted() or "time_limit"
+    if is_last and not _polish(search, began + stop.seconds):
+        status = "time_limit"
+    plan = search.best_plan() if is_last else search.present_plan()
+    return Solved(
+        plan, status, check_plan(problem, plan).objective, None, perf_counter() - began, budget.spent
+    )
 
 
 def warm_up() -> None:
@@ -67,6 +86,19 @@ class _Budget:
         return "time_limit" if perf_counter() >= self.deadline else None
 
 
+def _polish_s(stop: Stop) -> float:
+    return min(POLISH_SHARE * stop.seconds, POLISH_S)
+
+
+def _polish(search: Search, deadline: float) -> bool:
+    """Whether every route got its exact quantities in time."""
+    for truck in range(len(search.problem.trucks)):
+        if perf_counter() > deadline:
+            return False
+        search.polish(truck)
+    return True
+
+
 def _anneal_in_rounds(search: Search, size: int, budget: _Budget) -> Status:
     """A city takes the whole budget for one cooling. A small problem is reheated until that stops helping."""
     round_iterations, patience = 2000 + 40 * size**2, max(size, 5)
@@ -80,7 +112,7 @@ def _anneal_in_rounds(search: Search, size: int, budget: _Budget) -> Status:
     return "converged"
 
 
-def _cool(search: Search, iterations: int, budget: _Budget) -> None:
+def _cool(search: Search, iterations: int, budget: _Budget, span: tuple[float, float] = (0, 1)) -> None:
     """Go from hot to cold in these iterations, or in what is left of the budget if that is less."""
     if budget.iterations is not None:
         iterations = min(iterations, budget.iterations - budget.spent)
@@ -89,11 +121,12 @@ def _cool(search: Search, iterations: int, budget: _Budget) -> None:
         progress = done / iterations
         if budget.iterations is None:
             progress = max(progress, (now - began) / (budget.deadline - began))
-        temperature = _temperature(progress)
-        cooling = _temperature(progress + 1 / iterations) / temperature
+        temperature = _temperature(progress, span)
+        cooling = _temperature(progress + 1 / iterations, span) / temperature
         done += search.anneal(iterations - done, temperature, cooling)
     budget.spent += done
 
 
-def _temperature(progress: float) -> float:
+def _temperature(progress: float, span: tuple[float, float]) -> float:
+    progress = span[0] + progress * (span[1] - span[0])
     return float(np.exp(np.interp(progress, [0, 1 - FREEZING, 1], np.log([HOT, COLD, FROZEN]))))

@@ -62,10 +62,10 @@ class Search:
         return self._penalty(self.best) + self.problem.travel_cost_per_s * float(self.best.driving_s.sum())
 
     def best_plan(self) -> Plan:
-        rows = zip(self.best.nodes, self.best.change, self.best.length, strict=True)
-        return Plan(
-            tuple(Route(nodes[:length].copy(), change[:length].copy()) for nodes, change, length in rows)
-        )
+        return _as_plan(self.best)
+
+    def present_plan(self) -> Plan:
+        return _as_plan(self.kept)
 
     def _penalty(self, tours: Tours) -> float:
         return float(self.problem.penalty_at(self.problem.bikes - tours.taken + tours.given).sum())
@@ -90,6 +90,11 @@ class Search:
             best.given[node] += max(-change, 0)
         adopt_route(network, best, truck)
         best.penalty[0] = self._penalty(best)
+
+
+def _as_plan(tours: Tours) -> Plan:
+    rows = zip(tours.nodes, tours.change, tours.length, strict=True)
+    return Plan(tuple(Route(nodes[:length].copy(), change[:length].copy()) for nodes, change, length in rows))
 
 
 def _most_stops(problem: Repositioning, start: Plan) -> int:
