@@ -1,0 +1,84 @@
+"""Rounds of solving, pricing and cutting, each of which proves a bound."""
+
+import itertools
+from collections.abc import Iterator
+from time import perf_counter
+
+import numpy as np
+
+from vssbatch.models.repositioning.bound.fleet import Fleet, Legs, pool_trucks
+from vssbatch.models.repositioning.bound.knapsack import knapsack_bound
+from vssbatch.models.repositioning.bound.relaxation import Relaxation
+from vssbatch.models.repositioning.bound.separation import broken_cuts
+from vssbatch.models.repositioning.problem import Repositioning
+from vssbatch.models.solver.answer import SolverError
+from vssbatch.models.solving import Stop
+
+NEIGHBOURS = 4
+# Cuts wait until the proven bound is within this share of the LP's value, so that the bound keeps up.
+PRICED_WITHIN = 0.01
+MARGIN = 1e-9
+
+
+def lower_bound(problem: Repositioning, stop: Stop) -> float:
+    """No plan that `check_plan` accepts has a lower objective.
+
+    It is at least the sum of the nodes' least penalties. `stop.iterations` counts solves of the LP, and the
+    result is repeatable unless the clock ends the work.
+    """
+    deadline = perf_counter() + stop.seconds
+    idle = float(problem.penalty_at(problem.bikes).sum())
+    ideal = _ideal(problem)
+    if idle <= ideal or not any(truck.capacity for truck in problem.trucks):
+        return idle
+    if not stop.seconds:
+        return ideal
+    # The solver's tolerances are absolute, so costs are counted in what the average node can gain.
+    cost_unit = (idle - ideal) / problem.size
+    fleet = pool_trucks(problem, cost_unit)
+    most = None if stop.iterations is None else 1 + stop.iterations
+    rise = max(itertools.islice(_bounds(fleet, deadline), most))
+    return max(ideal, idle + rise * cost_unit - MARGIN * (idle - ideal))
+
+
+def _ideal(problem: Repositioning) -> float:
+    """Every node at the best level that it can hold."""
+    holds = np.arange(problem.penalty.shape[1]) <= np.maximum(problem.bikes, problem.capacity)[:, None]
+    return float(np.where(holds, problem.penalty, np.inf).min(axis=1).sum())
+
+
+def _bounds(fleet: Fleet, deadline: float) -> Iterator[float]:
+    """Bounds on the objective less that of idle trucks: one without the LP, then one for each solve."""
+    bound, level_costs = knapsack_bound(fleet)
+    yield bound
+    if perf_counter() >= deadline:
+        return
+    relaxation = Relaxation(fleet)
+    relaxation.add_levels(level_costs < 0)
+    relaxation.add_legs(_short_legs(fleet))
+    while (left_s := deadline - perf_counter()) > 0:
+        try:
+            answer = relaxation.lp.solve(Stop(left_s))
+        except SolverError:
+            return  # The bounds so far do not rest on the solver.
+        if answer.row_duals is None or answer.values is None or answer.objective is None:
+            return
+        prices = relaxation.price(answer.row_duals)
+        yield prices.bound
+        traffic = relaxation.traffic(answer.values)
+        added = relaxation.add_cheapest(prices)
+        if added and answer.objective - prices.bound > PRICED_WITHIN * abs(answer.objective):
+            continue
+        if cuts := broken_cuts(fleet, traffic, deadline):
+            relaxation.add_cuts(cuts)
+        elif not added:
+            return
+
+
+def _short_legs(fleet: Fleet) -> Legs:
+    """To and from each node's nearest neighbours, empty and full."""
+    count = min(NEIGHBOURS, fleet.size - 1)
+    nearest = np.argpartition(fleet.leg_time, count, axis=1)[:, : count + 1].ravel()
+    nodes = np.repeat(np.arange(fleet.size), count + 1)
+    tail, head = np.tile(np.append(nodes, nearest), 2), np.tile(np.append(nearest, nodes), 2)
+    return Legs(tail, head, np.arange(len(tail)) < len(tail) // 2)
