@@ -8,15 +8,20 @@ from scipy import sparse
 from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.repositioning.bound.cuts import Cut
 from vssbatch.models.repositioning.bound.fleet import Fleet, Legs
+from vssbatch.models.repositioning.bound.knapsack import Knapsack
 from vssbatch.models.repositioning.bound.separation import Traffic
+from vssbatch.models.solver.answer import Answer
+from vssbatch.models.solver.highs import configure
 from vssbatch.models.solver.incremental import IncrementalLP
 from vssbatch.models.solver.program import Program
+from vssbatch.models.solving import Stop
 
 # Each node has these rows. The fleet's time follows them, and then the cuts.
 ONE_LEVEL, TRUCK_BALANCE, BIKE_BALANCE, VISITS = range(4)
 NODE_ROWS = 4
 WORTH_ADDING = -1e-6
 ROUND_OFF = 1e-11
+MANY_COLUMNS = 1500
 
 
 class Prices(NamedTuple):
@@ -26,6 +31,18 @@ class Prices(NamedTuple):
     levels: Floats
     legs: Floats
     full: Bools
+
+
+class _GrowingLP(IncrementalLP):
+    """After many new columns the interior-point method is several times as fast as the last basis."""
+
+    _solved_columns = 0
+
+    def solve(self, stop: Stop) -> Answer:
+        columns = len(self.program.cost)
+        configure(self._highs, solver="ipm" if columns - self._solved_columns > MANY_COLUMNS else "simplex")
+        self._solved_columns = columns
+        return super().solve(stop)
 
 
 class Relaxation:
@@ -49,7 +66,7 @@ class Relaxation:
         lower = np.append(np.repeat([1.0, 0, 0, 0], fleet.size), -fleet.trucks)
         upper = np.append(np.repeat([1.0, 0, 0, np.inf], fleet.size), np.inf)
         self._level_columns[levels.unchanged] = np.arange(fleet.size)
-        self.lp = IncrementalLP(
+        self.lp = _GrowingLP(
             Program(np.zeros(fleet.size), self._level_matrix[:, levels.unchanged], lower, upper)
         )
 
@@ -83,7 +100,7 @@ class Relaxation:
         )
         matrix = sparse.vstack([matrix, self._on_legs(self.cuts, new)], format="csr")
         columns = self.lp.add_columns(fleet.leg_cost[new.tail, new.head], matrix)
-        self._legs = Legs(*map(np.concatenate, zip(self._legs, new, strict=True)))
+        self._legs = Legs._make(map(np.concatenate, zip(self._legs, new, strict=True)))
         self._leg_columns = np.append(self._leg_columns, columns)
         return len(columns)
 
@@ -104,8 +121,16 @@ class Relaxation:
             legs=Legs(self._legs.tail[used], self._legs.head[used], self._legs.full[used]),
             driven=driven[used],
             changed=1 - chosen[levels.unchanged],
-            handling=np.bincount(levels.node, chosen * levels.handling),
+            handling=np.add.reduceat(chosen * levels.handling, levels.unchanged),
         )
+
+    def duals_of(self, knapsack: Knapsack) -> Floats:
+        """Duals that prove the knapsack's bound."""
+        duals = np.zeros((NODE_ROWS, self.fleet.size))
+        duals[TRUCK_BALANCE] = -knapsack.leaving
+        duals[BIKE_BALANCE] = knapsack.bike_price
+        duals[VISITS] = knapsack.arriving + knapsack.leaving
+        return np.concatenate([duals.ravel(), [knapsack.time_price], np.zeros(len(self.cuts))])
 
     def price(self, row_duals: Floats) -> Prices:
         """The Lagrangian bound, over all legs and levels. It is valid for any duals."""

@@ -7,16 +7,18 @@ from time import perf_counter
 import numpy as np
 
 from vssbatch.models.repositioning.bound.fleet import Fleet, Legs, pool_trucks
-from vssbatch.models.repositioning.bound.knapsack import knapsack_bound
+from vssbatch.models.repositioning.bound.knapsack import solve_knapsack
 from vssbatch.models.repositioning.bound.relaxation import Relaxation
 from vssbatch.models.repositioning.bound.separation import broken_cuts
 from vssbatch.models.repositioning.problem import Repositioning
 from vssbatch.models.solver.answer import SolverError
 from vssbatch.models.solving import Stop
 
-NEIGHBOURS = 4
+NEIGHBOURS = 8
 # Cuts wait until the proven bound is within this share of the LP's value, so that the bound keeps up.
 PRICED_WITHIN = 0.01
+BLENDS = (0.5, 0.7, 0.85)
+# Taken off the bound, as a share of the costs at stake, to cover round-off.
 MARGIN = 1e-9
 
 
@@ -34,11 +36,13 @@ def lower_bound(problem: Repositioning, stop: Stop) -> float:
     if not stop.seconds:
         return ideal
     # The solver's tolerances are absolute, so costs are counted in what the average node can gain.
-    cost_unit = (idle - ideal) / problem.size
+    dearest = float(np.abs(problem.penalty).max()) + problem.travel_cost_per_s * problem.shift_s
+    at_stake = max(idle - ideal, 1e-6 * (dearest + abs(idle)))
+    cost_unit = at_stake / problem.size
     fleet = pool_trucks(problem, cost_unit)
     most = None if stop.iterations is None else 1 + stop.iterations
     rise = max(itertools.islice(_bounds(fleet, deadline), most))
-    return max(ideal, idle + rise * cost_unit - MARGIN * (idle - ideal))
+    return max(ideal, idle + rise * cost_unit - MARGIN * at_stake)
 
 
 def _ideal(problem: Repositioning) -> float:
@@ -49,12 +53,12 @@ def _ideal(problem: Repositioning) -> float:
 
 def _bounds(fleet: Fleet, deadline: float) -> Iterator[float]:
     """Bounds on the objective less that of idle trucks: one without the LP, then one for each solve."""
-    bound, level_costs = knapsack_bound(fleet)
-    yield bound
+    knapsack = solve_knapsack(fleet)
+    yield knapsack.bound
     if perf_counter() >= deadline:
         return
     relaxation = Relaxation(fleet)
-    relaxation.add_levels(level_costs < 0)
+    relaxation.add_levels(knapsack.levels < 0)
     relaxation.add_legs(_short_legs(fleet))
     while (left_s := deadline - perf_counter()) > 0:
         try:
@@ -64,10 +68,17 @@ def _bounds(fleet: Fleet, deadline: float) -> Iterator[float]:
         if answer.row_duals is None or answer.values is None or answer.objective is None:
             return
         prices = relaxation.price(answer.row_duals)
-        yield prices.bound
+        bound = prices.bound
+        priced = answer.objective - bound <= PRICED_WITHIN * abs(answer.objective)
+        if not (priced or relaxation.cuts):
+            # Missing legs are mostly long, and the knapsack's duals leave long legs much to spare.
+            safe = relaxation.duals_of(knapsack)
+            blends = (safe + share * (answer.row_duals - safe) for share in BLENDS)
+            bound = max(bound, *(relaxation.price(duals).bound for duals in blends))
+        yield bound
         traffic = relaxation.traffic(answer.values)
         added = relaxation.add_cheapest(prices)
-        if added and answer.objective - prices.bound > PRICED_WITHIN * abs(answer.objective):
+        if added and not priced:
             continue
         if cuts := broken_cuts(fleet, traffic, deadline):
             relaxation.add_cuts(cuts)

@@ -33,8 +33,9 @@ def broken_cuts(fleet: Fleet, traffic: Traffic, deadline: float) -> list[Cut]:
     """Cuts that the traffic breaks by more than `VIOLATION`. The clock only cuts the list short."""
     changed = np.where(fleet.is_home, 0.0, traffic.changed)
     groups = list(_groups(fleet, traffic))
-    cuts: list[Cut] = [*_entries(fleet, traffic, changed, groups)]
-    cuts += _entries(fleet, traffic, changed, _bottlenecks(fleet, traffic, changed, cuts, deadline))
+    entries = _entries(fleet, traffic, changed, groups)
+    bottlenecks = _bottlenecks(fleet, traffic, changed, entries, deadline)
+    cuts: list[Cut] = [*entries, *_entries(fleet, traffic, changed, bottlenecks)]
 
     first = FirstDeparture(int(changed.argmax()), 1 - fleet.home_stock)
     if first.least * changed.max() - _activity(fleet, traffic, first) > VIOLATION:
@@ -71,7 +72,7 @@ def _groups(fleet: Fleet, traffic: Traffic) -> Iterator[Bools]:
 
 
 def _bottlenecks(
-    fleet: Fleet, traffic: Traffic, changed: Floats, known: list[Cut], deadline: float
+    fleet: Fleet, traffic: Traffic, changed: Floats, known: list[Entry], deadline: float
 ) -> list[Bools]:
     """The smallest set behind a minimum cut from the homes, for each node that no cut has yet."""
     tail, head, _ = traffic.legs
