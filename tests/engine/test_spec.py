@@ -66,7 +66,7 @@ def test_a_sweep_runs_every_combination_and_an_override_pins_a_key(tmp_path):
         tmp_path, TIDE + '[sweep]\nseed = [1, 2]\nreposition.depot.bikes = [0, 5]\n"simulate.days" = [7, 8]'
     )
     variants = load_spec(job, {"simulate.days": 3}).variants
-    assert [(v.spec.seed, v.spec.reposition.depot.bikes, v.spec.simulate.days) for v in variants] == [
+    assert [(v.spec.seed, v.spec.reposition.depot[0].bikes, v.spec.simulate.days) for v in variants] == [
         (1, 0, 3),
         (1, 5, 3),
         (2, 0, 3),

@@ -95,3 +95,15 @@ def test_every_trip_returns_even_from_the_last_slot():
 def test_impossible_stations_are_refused(rentals, docks):
     with pytest.raises(ValueError):
         one_station(rentals, [1], docks)
+
+
+def test_an_overfull_station_equals_the_matrix_exponential():
+    docks, top, rentals, returns = 2, 5, 3.0, 4.0
+    generator = np.zeros((top + 3, top + 3))  # The last two columns gather shortages and surpluses.
+    for bikes in range(top + 1):
+        for rate, fails, step, tally in ((rentals, bikes == 0, -1, -2), (returns, bikes >= docks, 1, -1)):
+            generator[bikes, tally if fails else bikes + step] += rate
+            generator[bikes, bikes] -= 0 if fails else rate
+    rates = StationRates(np.array([0, 3600]), np.array([[rentals]]), np.array([[returns]]))
+    found = expected_failures(rates, np.array([docks]), np.array([top]))
+    np.testing.assert_allclose(np.vstack(found).T, expm(generator)[: top + 1, -2:], atol=1e-9)

@@ -144,7 +144,7 @@ def test_routes_from_the_users_penalties_and_times_need_no_trips_or_coordinates(
     [
         ('status = "status.csv"', "", r"city.status: trucks cannot be routed without tonight's status"),
         ('trips = "trips.csv"', "", r"city.trips: the demand step needs the trip history"),
-        ('timezone = "America/New_York"', "", r"city.timezone: trips need"),
+        ('timezone = "America/New_York"', "", r"city.timezone: a history needs"),
         ("trips.csv", "trip*.parquet", r"line 5, city.trips: .*no such file"),
         ("to = 2023-03-17", "to = 2020-01-01", r"no day with trips is left; the trips run from 2023-03-06"),
         ("from = 2023-03-20", "from = 2024-01-01", r"simulate.replay: no recorded day"),

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import vssbatch
-from vssbatch.cli import collecting, data, logs, planning, query, service
+from vssbatch.cli import collecting, data, export, logs, planning, query, service
 from vssbatch.errors import InputError, VssbatchError
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ for command in (
     service.runs,
     service.prune,
     data.ingest,
+    export.export,
     query.query,
     collecting.collect,
 ):

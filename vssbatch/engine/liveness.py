@@ -10,9 +10,9 @@ from vssbatch import storage
 from vssbatch.engine.cluster import ask, count_workers
 from vssbatch.engine.records import Ledger, Record, now
 from vssbatch.environment import DEAD_AFTER_S
+from vssbatch.results.catalog import open_run
 from vssbatch.results.common import RUNS
 from vssbatch.results.layout import table_file
-from vssbatch.results.reading import Run
 from vssbatch.steps.registry import TABLES
 
 QUEUED_AT_MOST_S = 3600
@@ -34,10 +34,9 @@ def published(output: str, record: Record) -> Record | None:
     """The record of a run whose row is in `runs`, which outweighs whatever was last recorded."""
     if not storage.exists(table_file(output, RUNS.name, record.run_id)):
         return None
-    tables = tuple(name for name in sorted(TABLES) if storage.exists(table_file(output, name, record.run_id)))
-    summary = Run(record.run_id, output, tables).summary
+    run = open_run(output, record.run_id, TABLES)
     return record.changed(
-        status="succeeded", cause=None, step=None, tasks_waiting=0, tables=tables, summary=summary
+        status="succeeded", cause=None, step=None, tasks_waiting=0, tables=run.tables, summary=run.summary
     )
 
 

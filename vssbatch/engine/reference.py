@@ -55,7 +55,15 @@ def _keys(model: type[BaseModel], name: str) -> Iterator[str]:
 def _default(is_required: bool, value: Any) -> str:
     if is_required:
         return "required"
-    return "" if value is None or isinstance(value, BaseModel | dict) else f"`{json.dumps(value)}`"
+    return (
+        ""
+        if value is None or isinstance(value, BaseModel | dict) or _has_tables(value)
+        else f"`{json.dumps(value)}`"
+    )
+
+
+def _has_tables(value: Any) -> bool:
+    return isinstance(value, list) and any(isinstance(each, BaseModel) for each in value)
 
 
 def _tables() -> Iterator[str]:

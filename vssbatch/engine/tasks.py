@@ -10,12 +10,13 @@ from typing import Any
 from distributed import Client, Future, KilledWorker
 
 from vssbatch import storage
+from vssbatch.engine.cluster import ask
 from vssbatch.engine.codec import identify
 from vssbatch.engine.identity import CODE
 from vssbatch.engine.performing import Failure, Made, Terms, hold, perform, task_key
 from vssbatch.engine.progress import Progress
 from vssbatch.errors import RunError
-from vssbatch.steps.work import Args, T, Work
+from vssbatch.steps.work import Args, Call, T, Work
 
 LARGE_BYTES = 32_000
 """A larger argument is a task of its own, so that it reaches each worker once."""
@@ -39,6 +40,7 @@ class ClusterWork(Work):
     def __init__(self, client: Client, output: str, progress: Progress) -> None:
         self._client, self._progress = client, progress
         self._checkpointed, self._fleeting = Terms(CODE, output), Terms(CODE, None)
+        self._threads = 0
         self._attempt = secrets.token_hex(8)
         self._lock = threading.Lock()
         self._stopped_for: RunError | None = None
@@ -58,6 +60,18 @@ class ClusterWork(Work):
             self._start(self._checkpointed, function, [item, *common]) for item in self._identified(items)
         ]
         return [self._finish(function, task) for task in tasks]
+
+    def together(self, calls: Sequence[Call]) -> list[Any]:
+        tasks = [self._start(self._checkpointed, c.function, self._identified(c.arguments)) for c in calls]
+        return [self._finish(call.function, task) for call, task in zip(calls, tasks, strict=True)]
+
+    def threads(self) -> int:
+        if not self._threads:
+            try:
+                self._threads = sum(ask(self._client, "ncores").values())
+            except OSError:
+                raise Disconnected(_LOST) from None
+        return self._threads or 1
 
     def stop(self, reason: RunError) -> None:
         """Drop all tasks. The threads that wait for them raise the first reason given."""
@@ -149,3 +163,9 @@ class LocalWork(Work):
 
     def map(self, function: Callable[..., Any], items: Sequence[Any], *shared: Any) -> list[Any]:
         return [self.call(function, item, *shared) for item in items]
+
+    def together(self, calls: Sequence[Call]) -> list[Any]:
+        return [self.call(call.function, *call.arguments) for call in calls]
+
+    def threads(self) -> int:
+        return 1

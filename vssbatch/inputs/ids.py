@@ -82,7 +82,7 @@ def index_stations(
     depot_ids: Sequence[str] = (),
 ) -> pl.DataFrame:
     """The rows whose `columns` all name a station or depot, with indices in place of the ids."""
-    depots = {depot: stations.height + k for k, depot in enumerate(depot_ids)}
+    depots = {depot: stations.height + k for k, depot in enumerate(depot_ids) if depot}
     counted = pl.concat([rows[column].alias("id") for column in columns]).value_counts()
     uses = {spelling: count for spelling, count in counted.iter_rows() if spelling not in depots}
     match = match_ids(uses, stations, prefer)

@@ -67,58 +67,61 @@ def station_rates(demand: Demand, city: City) -> StationRates:
     return StationRates(edges_s, rentals.reshape(shape), returns.reshape(shape))
 
 
-def expected_failures(rates: StationRates, capacity: Ints) -> tuple[Floats, Floats]:
+def expected_failures(
+    rates: StationRates, capacity: Ints, most_bikes: Ints | None = None
+) -> tuple[Floats, Floats]:
     """Expected (shortages, surpluses) over all slots, each indexed [station, starting inventory].
 
-    Columns past a station's capacity repeat its last value.
+    A station may start with up to `most_bikes`, and takes no return until it is below its capacity. Columns
+    past the greater of the two repeat the last value.
     """
     docks = np.array(capacity, np.int64)
     require(docks.shape == (len(rates.rentals),), "each station needs a capacity")
     require(np.all(docks >= 0), "capacities cannot be negative")
-    levels = np.arange(docks.max(initial=0) + 1)
+    top = docks.copy() if most_bikes is None else np.maximum(docks, most_bikes).astype(np.int64)
+    levels = np.arange(top.max(initial=0) + 1)
 
-    def shortages(takers: Floats, bringers: Floats) -> Floats:
+    def failures(shortage: float) -> Floats:
         ahead = np.zeros((len(docks), len(levels)))
         # Copies are writable whatever the inputs were, so one compiled version serves all callers.
-        _backward_pass(takers.copy(), bringers.copy(), docks, ahead, *np.empty((2, len(levels))))
-        return ahead
+        flows = rates.rentals.copy(), rates.returns.copy()
+        _backward_pass(*flows, docks, top, shortage, ahead, np.empty((2, len(levels))))
+        return np.take_along_axis(ahead, np.minimum(levels, top[:, None]), axis=1)
 
-    bikes = np.minimum(levels, docks[:, None])
-    # A surplus is a shortage of free docks, which returns take and rentals bring.
-    return (
-        np.take_along_axis(shortages(rates.rentals, rates.returns), bikes, axis=1),
-        np.take_along_axis(shortages(rates.returns, rates.rentals), docks[:, None] - bikes, axis=1),
-    )
+    return failures(1.0), failures(0.0)
 
 
 @kernel
 def _backward_pass(
-    takers: Floats, bringers: Floats, docks: Ints, ahead: Floats, given: Floats, spare: Floats
+    rentals: Floats, returns: Floats, docks: Ints, top: Ints, shortage: float, ahead: Floats, room: Floats
 ) -> None:
-    """Add to `ahead[station, stock]` the takers expected to find no stock. The last two are work space."""
+    """Add to `ahead[station, bikes]` the expected failures: `shortage` for a rental, the rest of 1 for a return."""
     for station in range(len(docks)):
-        for slot in range(takers.shape[1] - 1, -1, -1):
-            events = takers[station, slot] + bringers[station, slot]
+        for slot in range(rentals.shape[1] - 1, -1, -1):
+            events = rentals[station, slot] + returns[station, slot]
             steps = math.ceil(events / _MOST_EVENTS_A_STEP)
             for _ in range(steps):
-                taking = takers[station, slot] / events
-                _step_back(ahead[station], docks[station], events / steps, taking, given, spare)
+                renting = rentals[station, slot] / events
+                own = ahead[station, : top[station] + 1]
+                _step_back(own, docks[station], events / steps, renting, shortage, room[0], room[1])
 
 
 @kernel
-def _step_back(ahead: Floats, docks: int, events: float, taking: float, given: Floats, spare: Floats) -> None:
-    """Uniformisation: average the shortages `given` 0, 1, 2, ... more events over their Poisson count."""
+def _step_back(
+    ahead: Floats, docks: int, events: float, renting: float, shortage: float, given: Floats, spare: Floats
+) -> None:
+    """Uniformisation: average the failures `given` 0, 1, 2, ... more events over their Poisson count."""
     count, chance = 0, math.exp(-events)
-    for stock in range(docks + 1):
-        given[stock] = ahead[stock]
-        ahead[stock] *= chance
+    for bikes in range(len(ahead)):
+        given[bikes] = ahead[bikes]
+        ahead[bikes] *= chance
     while count < events or chance > _NEGLIGIBLE_CHANCE:
         count += 1
         chance *= events / count
-        for stock in range(docks + 1):
-            if_taken = given[stock - 1] if stock > 0 else given[0] + 1.0
-            if_brought = given[stock + 1] if stock < docks else given[stock]
-            spare[stock] = taking * if_taken + (1.0 - taking) * if_brought
-        for stock in range(docks + 1):
-            given[stock] = spare[stock]
-            ahead[stock] += chance * spare[stock]
+        for bikes in range(len(ahead)):
+            if_rented = given[bikes - 1] if bikes > 0 else given[0] + shortage
+            if_returned = given[bikes + 1] if bikes < docks else given[bikes] + 1.0 - shortage
+            spare[bikes] = renting * if_rented + (1.0 - renting) * if_returned
+        for bikes in range(len(ahead)):
+            given[bikes] = spare[bikes]
+            ahead[bikes] += chance * spare[bikes]

@@ -84,6 +84,7 @@ STATIONS = Table(
         Column("lat", NUMBER, "degrees", "Latitude, WGS 84.", nullable=True),
         Column("lon", NUMBER, "degrees", "Longitude, WGS 84.", nullable=True),
         Column("capacity", INTEGER, "docks", "Its docks."),
+        Column("usable_docks", INTEGER, "docks", "Those that the status does not show broken or blocked."),
     ),
 )
 
@@ -124,7 +125,8 @@ class CityStep(Step[CitySettings]):
     def compute(self, job: Job) -> None:
         stations = job.get(Stations)
         job.put(Inventory("half", stations.capacity // 2))
-        job.add(STATIONS, stations.frame.select(column.name for column in STATIONS.columns))
+        rows = stations.frame.with_columns(usable_docks=stations.capacity)
+        job.add(STATIONS, rows.select(column.name for column in STATIONS.columns))
         job.say(f"The city has {self._found}.")
 
 

@@ -39,7 +39,12 @@ PENALTIES = Table(
     "What it costs to start the day with each number of bikes.",
     (
         STATION_ID,
-        Column("bikes", INTEGER, "bikes", "The starting inventory, from 0 to the capacity."),
+        Column(
+            "bikes",
+            INTEGER,
+            "bikes",
+            "The starting inventory, from 0 to the usable docks, or to tonight's bikes.",
+        ),
         Column(
             "penalty",
             NUMBER,
@@ -83,6 +88,7 @@ class InventoryStep(Step[InventorySettings]):
             job.get(City),
             settings.shortage_weight,
             settings.surplus_weight,
+            stations.most_bikes,
         )
         solved = job.work.call(choose_targets, penalty, stations.capacity, settings.fleet, settings.tolerance)
         targets = solved.solution
@@ -104,7 +110,7 @@ def choose_targets(penalty: Floats, capacity: Ints, fleet: int | None, tolerance
 
 
 def penalty_rows(stations: Stations, penalty: Floats) -> pl.DataFrame:
-    station, bikes = np.nonzero(np.arange(penalty.shape[1]) <= stations.capacity[:, None])
+    station, bikes = np.nonzero(np.arange(penalty.shape[1]) <= stations.most_bikes[:, None])
     return pl.DataFrame(
         {"station_id": stations.ids.gather(station), "bikes": bikes, "penalty": penalty[station, bikes]}
     )

@@ -118,6 +118,8 @@ class Job:
         measures = {
             name: getattr(solved, name) for name in ("status", "objective", "bound", "gap", "seconds")
         }
+        if solved.status == "overran":
+            self.warn(f"A solver of the {self.step} step had to be stopped. Its best plan so far is used.")
         self.add(
             SOLVES, pl.DataFrame([{"step": self.step, "method": method, "cluster": cluster, **measures}])
         )

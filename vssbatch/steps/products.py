@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from vssbatch.inputs.history import TripSurvey
@@ -14,7 +15,11 @@ from vssbatch.steps.job import Files
 
 @dataclass(frozen=True, eq=False)
 class Stations:
+    """`usable` docks, and the `bikes` that stand at each station, are known once a status has been read."""
+
     frame: pl.DataFrame
+    usable: Ints | None = None
+    bikes: Ints | None = None
 
     @property
     def ids(self) -> pl.Series:
@@ -22,7 +27,13 @@ class Stations:
 
     @property
     def capacity(self) -> Ints:
-        return self.frame["capacity"].cast(pl.Int32).to_numpy()
+        """The docks that plans can count on."""
+        return self.frame["capacity"].cast(pl.Int32).to_numpy() if self.usable is None else self.usable
+
+    @property
+    def most_bikes(self) -> Ints:
+        """The highest level that needs a penalty: a station may hold more bikes than it has docks."""
+        return self.capacity if self.bikes is None else np.maximum(self.capacity, self.bikes)
 
     def __len__(self) -> int:
         return self.frame.height

@@ -6,7 +6,7 @@ from vssbatch.results.common import COMMON_TABLES
 from vssbatch.steps.city import CityStep
 from vssbatch.steps.demand import DemandStep
 from vssbatch.steps.inventory import InventoryStep
-from vssbatch.steps.reposition import RepositionStep
+from vssbatch.steps.reposition.step import RepositionStep
 from vssbatch.steps.simulate import SimulateStep
 from vssbatch.steps.status import StatusStep
 from vssbatch.steps.step import Step

@@ -4,11 +4,12 @@ import datetime as dt
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from vssbatch.inputs.gbfs import check_fresh
 from vssbatch.inputs.quality import named
 from vssbatch.inputs.status import read_status
-from vssbatch.models.arrays import Ints
+from vssbatch.models.arrays import Bools, Ints
 from vssbatch.models.city import City
 from vssbatch.models.simulation import build_network, final_bikes
 from vssbatch.steps.city import CitySettings, ReplayedStatus, need_history
@@ -81,13 +82,39 @@ def _reported(job: Job, patterns: list[str], settings: CitySettings) -> Tonight:
             )
     if settings.has_live_status and job.service_day and job.service_day.is_past:
         job.warn(f"The status is today's, but the plan is for {job.service_day.date}, which is over.")
-    listed = rows["station"].to_numpy()
-    bikes, is_open = stations.capacity // 2, np.zeros(len(stations), bool)
-    bikes[listed] = rows["bikes"].to_numpy()
-    is_open[listed] = True
+    listed, is_working = rows["station"].to_numpy(), _is_working(job, rows)
+    bikes, usable, is_open = stations.capacity // 2, stations.capacity.copy(), np.zeros(len(stations), bool)
+    bikes[listed], is_open[listed] = rows["bikes"].to_numpy(), is_working
+    usable[listed] = _usable_docks(rows, usable[listed], is_working)
+    job.put(Stations(stations.frame, usable, bikes))
     if len(listed) < len(stations):
         job.assume("Stations without a status are taken to be half full, and trucks do not stop at them.")
+    if len(closed := listed[~is_working]):
+        job.assume(
+            f"Trucks do not stop at the {len(closed):,} closed stations ({stations.some(closed)}). "
+            "Targets and simulated days take them to reopen as they stand."
+        )
+    if lost := int((stations.capacity - usable).sum()):
+        job.assume(f"{lost:,} docks are out of order or hold a disabled bike, and are taken to stay so.")
     return Tonight(bikes, is_open)
+
+
+def _is_working(job: Job, rows: pl.DataFrame) -> Bools:
+    installed, serving = rows["is_installed"], rows["is_renting"] & rows["is_returning"]
+    if 2 * (installed & serving).sum() < installed.sum():
+        job.warn(
+            "Most stations are not serving riders, as if closed for the night. Trucks stop at them all the same."
+        )
+        return installed.to_numpy()
+    return (installed & serving).to_numpy()
+
+
+def _usable_docks(rows: pl.DataFrame, capacity: Ints, is_working: Bools) -> Ints:
+    """Not all feeds count what is disabled, but the free docks of a station that takes returns tell."""
+    sound = capacity - (rows["disabled_docks"] + rows["disabled_bikes"]).to_numpy()
+    seen = (rows["bikes"] + rows["docks"]).fill_null(int(capacity.max())).to_numpy()
+    is_telling = is_working & rows["is_returning"].to_numpy()
+    return np.maximum(np.where(is_telling, np.minimum(sound, seen), sound), 0)
 
 
 def replay_day(city: City, history: History, date: dt.date) -> Ints:

@@ -15,7 +15,8 @@ from vssbatch.steps.job import Job
 from vssbatch.steps.products import Calendar, History, Stations, Streets
 from vssbatch.steps.step import Step
 
-DEPOT_ID = "depot"
+DEPOT_IDS = ("depot", *(f"depot-{number}" for number in range(2, 51)))
+"""By the depot's place in `reposition.depot`. A station with such an id is that depot."""
 
 
 class StreetsStep(Step[CitySettings]):
@@ -37,8 +38,9 @@ class StreetsStep(Step[CitySettings]):
         settings, stations = self.settings, job.get(Stations).frame
         given = None
         if settings.travel_times:
+            depots = tuple(name if name not in stations["station_id"] else "" for name in DEPOT_IDS)
             given = job.read(
-                "city.travel_times", settings.travel_times, read_travel_times, stations, (DEPOT_ID,)
+                "city.travel_times", settings.travel_times, read_travel_times, stations, depots
             ).frame
         lat, lon = (stations[name].cast(pl.Float64).to_numpy() for name in ("lat", "lon"))
         job.put(Streets(given, lat, lon, settings.detour, settings.drive_kmh))

@@ -8,6 +8,14 @@ Item = TypeVar("Item")
 Args = TypeVarTuple("Args")
 
 
+class Call:
+    """A function with its arguments."""
+
+    def __init__(self, function: Callable[[*Args], Any], *arguments: *Args) -> None:
+        self.function: Callable[..., Any] = function
+        self.arguments: tuple[Any, ...] = arguments
+
+
 class Work(Protocol):
     """Runs module-level functions whose arguments and results are plain values, arrays, frames and
     dataclasses of them. Equal calls are made once, whichever variants ask; a large argument travels to each
@@ -22,3 +30,9 @@ class Work(Protocol):
 
     def map(self, function: Callable[..., T], items: Sequence[Any], *shared: Any) -> list[T]:
         """`call(function, item, *shared)` for each item, spread over the workers."""
+
+    def together(self, calls: Sequence[Call]) -> list[Any]:
+        """`call` for each of these, spread over the workers."""
+
+    def threads(self) -> int:
+        """How many tasks can run at once, for sharing out a time limit. Nothing else may depend on it."""

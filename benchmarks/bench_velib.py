@@ -1,0 +1,70 @@
+"""25 trucks on Vélib's real stations and state, with synthetic demand: 2 minutes against 10."""
+
+import json
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from benchmarks.harness import DATA, Figure, Measured, measure, within
+from benchmarks.jobs import VSSBATCH
+from vssbatch.inputs.stations import read_stations
+from vssbatch.models.city import City
+from vssbatch.models.inventory import station_penalties
+from vssbatch.models.repositioning import warm_up
+from vssbatch.models.synthetic import synthetic_riders
+from vssbatch.steps.inventory import penalty_rows
+from vssbatch.steps.products import Stations
+
+FEEDS = DATA / "gbfs" / "velib-2025"
+TRIPS_A_DAY = 130_000
+JOB = f"""
+[city]
+stations = {json.dumps(str(FEEDS / "station_information.json"))}
+status = {json.dumps(str(FEEDS / "station_status.json"))}
+
+[reposition]
+trucks = 25
+depot = {{ lat = 48.8566, lon = 2.3522 }}
+penalties = "penalties.parquet"
+"""
+
+
+def write_job(folder: Path) -> Path:
+    stations = read_stations([str(FEEDS / "station_information.json")]).frame
+    from_centre = (pl.col("lat") - 48.8566) ** 2 + (0.66 * (pl.col("lon") - 2.3522)) ** 2
+    stations = Stations(stations.sort(from_centre))
+    riders = synthetic_riders(
+        *(stations.frame[name].to_numpy() for name in ("lat", "lon")), TRIPS_A_DAY, seed=1
+    )
+    city = City(np.array(stations.capacity), riders.city.ride_s, riders.city.walk_s)
+    penalty_rows(stations, station_penalties(riders.demand, city)).write_parquet(folder / "penalties.parquet")
+    (folder / "job.toml").write_text(JOB)
+    return folder / "job.toml"
+
+
+def plan(job: Path, *settings: str) -> tuple[Measured, float, float | None]:
+    """The run, the penalty that it removes, and its certified gap."""
+    options = [word for setting in settings for word in ("--set", f"reposition.{setting}")]
+    done = measure([*VSSBATCH, "run", job, "--json", *options])
+    row, solve = (
+        pl.read_parquet(job.parent / "results" / table / f"{json.loads(done.output)['run_id']}.parquet")
+        for table in ("repositioning", "solves")
+    )
+    return done, (row["initial_penalty"] - row["reached_penalty"])[0], solve["gap"][0]
+
+
+def figures() -> Iterator[Figure]:
+    warm_up()
+    with tempfile.TemporaryDirectory() as scratch:
+        job = write_job(Path(scratch))
+        short, removed, gap = plan(job, "time_limit_s=110")
+        yield within("The whole job", short.seconds, "s", 120)
+        yield within("Its largest process", short.peak_gb, "GB", 2)
+        _, best, long_gap = plan(job, "time_limit_s=600")
+    yield Figure(
+        "Penalty removed", removed, "a day", "in 10 minutes", best, "within 1%", removed >= 0.99 * best
+    )
+    yield Figure("Certified gap", 100 * (gap or 0), "%", "in 10 minutes", 100 * (long_gap or 0))

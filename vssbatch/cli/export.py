@@ -1,0 +1,46 @@
+"""The command that turns a run into files for people."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from vssbatch.cli.options import Json
+from vssbatch.errors import InputError, RunError
+
+
+def export(
+    output: Annotated[str, Argument(metavar="OUTPUT", help="The folder or URL that runs publish to.")],
+    run_id: Annotated[
+        str | None, Option("--run", metavar="RUN_ID", help="Default: the job's latest run.")
+    ] = None,
+    job: Annotated[
+        str | None, Option(metavar="NAME", help="Needed if the folder holds several jobs.")
+    ] = None,
+    to: Annotated[str, Option(metavar="DIR_OR_URL", help="The files go in a folder of this one.")] = "export",
+    as_json: Json = False,
+) -> None:
+    """Write each driver's sheet as CSV, and the routes as GeoJSON."""
+    from vssbatch import storage
+    from vssbatch.results.catalog import find_run
+    from vssbatch.results.exports import export_files
+    from vssbatch.steps.registry import TABLES
+    from vssbatch.steps.settings import resolve
+
+    written = []
+    try:
+        run = find_run(resolve(output, str(Path.cwd())), TABLES, run_id, job)
+        # A folder for each run, so that no driver picks up a sheet that is left from another night.
+        folder = storage.join(resolve(to, str(Path.cwd())), run.run_id)
+        for name, content in export_files(run):
+            with storage.writing(storage.join(folder, name)) as stream:
+                stream.write(content.encode())
+            written.append(storage.shown(storage.join(folder, name)))
+    except OSError as error:
+        raise RunError(storage.shown(f"The export from {output} to {to} failed: {error}")) from None
+    if not written:
+        raise InputError(
+            f"Run {run.run_id} has no routes to export. Add [reposition], with trucks, to the job."
+        )
+    print(json.dumps({"run_id": run.run_id, "files": written}) if as_json else "\n".join(written))

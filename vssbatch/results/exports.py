@@ -1,0 +1,69 @@
+"""A run's plans as files for people and maps: drivers' sheets as CSV, routes as GeoJSON."""
+
+import io
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from vssbatch.results.reading import Run
+from vssbatch.results.spreadsheet import write_csv
+
+_SHEET = ["stop", "station_id", "name", "arrive", "wait_minutes", "load", "unload", "on_board", "lat", "lon"]
+
+
+def export_files(run: Run) -> Iterator[tuple[str, str]]:
+    """Each file's relative path and content. A sweep's variants get a folder each."""
+    if "route_stops" not in run.tables:
+        return
+    names = run.table("stations").select("variant", "station_id", "name")
+    stops = run.table("route_stops").join(names, ["variant", "station_id"], "left", maintain_order="left")
+    is_sweep = "variants" in run.tables
+    for number, rows in enumerate(stops.partition_by("variant"), 1):
+        folder = f"{number}-{_as_name(rows['variant'][0])}/" if is_sweep else ""
+        routes = rows.partition_by("truck")
+        for route in routes:
+            yield f"{folder}truck-{route['truck'][0]}.csv", _sheet(route)
+        yield f"{folder}routes.geojson", geojson([each for route in routes for each in _features(route)])
+
+
+def geojson(features: list[dict[str, Any]]) -> str:
+    return json.dumps(
+        {"type": "FeatureCollection", "features": features}, ensure_ascii=False, allow_nan=False
+    )
+
+
+def feature(kind: str, coordinates: Any, properties: dict[str, Any]) -> dict[str, Any]:
+    """Without coordinates it has no geometry, but is still listed."""
+    geometry = None if coordinates is None else {"type": kind, "coordinates": coordinates}
+    return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+
+def _as_name(variant: str) -> str:
+    return re.sub(r"[^A-Za-z0-9=]+", "-", variant)[:80].strip("-")
+
+
+def _sheet(route: pl.DataFrame) -> str:
+    minutes = (pl.col("arrive_s") / 60).round().cast(pl.Int64)
+    rows = route.with_columns(
+        name=pl.when("depot_store").then(pl.lit("Depot store")).otherwise("name"),
+        arrive=pl.format("{}:{}", minutes // 60, (minutes % 60).cast(pl.String).str.zfill(2)),
+        wait_minutes=(pl.col("wait_s") / 60).ceil().cast(pl.Int64),
+        load="loaded",
+        unload="unloaded",
+    )
+    stream = io.StringIO(newline="")
+    write_csv(stream, _SHEET, rows.select(_SHEET).iter_rows())
+    return stream.getvalue()
+
+
+def _features(route: pl.DataFrame) -> Iterator[dict[str, Any]]:
+    points = [None if None in point else point for point in route.select("lon", "lat").rows()]
+    about = {"truck": route["truck"][0], "stops": route.height, "bikes": route["loaded"].sum()}
+    yield feature("LineString", None if None in points else points, about)
+    for point, stop in zip(
+        points, route.drop("run_id", "job", "variant", "lat", "lon").to_dicts(), strict=True
+    ):
+        yield feature("Point", point, stop)

@@ -1,0 +1,1 @@
+"""`[reposition]`: tonight's truck routes."""

@@ -1,0 +1,118 @@
+"""The stations and depots that trucks may stop at, as the nodes of a repositioning problem."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from vssbatch.models.arrays import Floats, Ints
+from vssbatch.models.repositioning import Repositioning, Truck
+from vssbatch.models.travel import distances_m, street_seconds
+from vssbatch.steps.job import Job
+from vssbatch.steps.products import Stations, Streets, Tonight
+from vssbatch.steps.reposition.settings import Depot, RepositionSettings
+from vssbatch.steps.travel import DEPOT_IDS, check_coverage, travel_times
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """The stations, then the depots that are not at one. `streets` covers them all."""
+
+    ids: list[str]
+    streets: Streets
+    depots: list[int]
+    """The place of each depot of the settings."""
+    closed: list[int]
+
+
+@dataclass(frozen=True, eq=False)
+class Posed:
+    """The problem's nodes are the open stations, then the depots' stores. `places` says where each is."""
+
+    problem: Repositioning
+    places: Ints
+    stations: int
+
+
+def find_places(job: Job, settings: RepositionSettings) -> Places:
+    stations, streets = job.get(Stations), job.get(Streets)
+    ids, lat, lon = stations.ids.to_list(), list(streets.lat), list(streets.lon)
+
+    def index(key: str, station_id: str) -> int:
+        if station_id not in stations.ids:
+            known = stations.some(range(len(stations)))
+            raise job.refuse(f"reposition.{key}", f"there is no station {station_id!r}. The ids are: {known}")
+        return ids.index(station_id)
+
+    depots, renumbered = [], {station: station for station in range(len(stations))}
+    for k, (depot, name) in enumerate(zip(settings.depot, DEPOT_IDS, strict=False)):
+        if depot.station_id is not None or name in stations.ids:
+            depots.append(index("depot.station_id", depot.station_id or name))
+            continue
+        position = _position(job, depot, len(stations) + k, is_alone=len(settings.depot) == 1)
+        renumbered[len(stations) + k] = len(ids)
+        depots.append(len(ids))
+        ids, lat, lon = [*ids, name], [*lat, position[0]], [*lon, position[1]]
+    if len(set(depots)) < len(depots):
+        raise job.refuse("reposition.depot", "two depots are at one station. Make them one.")
+    given = streets.given
+    if given is not None:
+        ends = pl.col("origin", "destination").replace_strict(renumbered, default=None, return_dtype=pl.Int32)
+        given = given.with_columns(ends).drop_nulls(["origin", "destination"])
+    if check_coverage(job, given, "drive_s", np.isfinite(lat), ids):
+        job.assume(f"Trucks drive {streets.detour:g} times the straight line at {streets.drive_kmh:g} km/h.")
+    closed = [index("closed", station_id) for station_id in settings.closed]
+    return Places(ids, replace(streets, given=given, lat=np.array(lat), lon=np.array(lon)), depots, closed)
+
+
+def _position(job: Job, depot: Depot, row: int, is_alone: bool) -> tuple[float, float]:
+    streets = job.get(Streets)
+    if depot.lat is not None and depot.lon is not None:
+        return depot.lat, depot.lon
+    has_times = streets.given is not None and any(
+        row in streets.given[end] for end in ("origin", "destination")
+    )
+    if has_times or not is_alone or not np.isfinite(streets.lat).any():
+        return np.nan, np.nan
+    lat, lon = float(np.nanmedian(streets.lat)), float(np.nanmedian(streets.lon))
+    job.warn(
+        f"No depot is given, so the trucks start in the middle of the stations, at {lat:.4f}, {lon:.4f}."
+    )
+    return lat, lon
+
+
+def pose(job: Job, settings: RepositionSettings, places: Places, penalty: Floats) -> Posed:
+    tonight = job.get(Tonight)
+    visited = np.setdiff1d(np.flatnonzero(tonight.is_open), places.closed).astype(np.int64)
+    nodes, bikes, capacity = (
+        list(each[visited]) for each in (np.arange(len(penalty)), tonight.bikes, job.get(Stations).capacity)
+    )
+    everything = sum(bikes) + sum(depot.bikes for depot in settings.depot)
+    homes = []
+    for depot, place in zip(settings.depot, places.depots, strict=True):
+        has_store = place >= len(penalty) or depot.bikes > 0 or depot.capacity is not None
+        if has_store or place not in visited:
+            nodes.append(place)
+            bikes.append(depot.bikes)
+            capacity.append(everything * has_store if depot.capacity is None else depot.capacity)
+        homes.append(len(nodes) - 1 - nodes[::-1].index(place))
+    problem = Repositioning(
+        bikes=np.array(bikes),
+        capacity=np.array(capacity),
+        penalty=np.pad(penalty[visited], ((0, len(nodes) - len(visited)), (0, 0))),
+        drive_s=job.work.call(driving_times, places.streets, np.array(nodes)),
+        trucks=tuple(Truck(size, homes[depot]) for size, depot in settings.fleet()),
+        shift_s=settings.shift_s,
+        load_s=settings.load_s,
+        unload_s=settings.unload_s,
+        travel_cost_per_s=settings.travel_cost_per_s,
+        stop_s=settings.stop_s,
+    )
+    return Posed(problem, np.array(nodes), len(visited))
+
+
+def driving_times(streets: Streets, places: Ints) -> Floats:
+    estimates = street_seconds(distances_m(streets.lat, streets.lon), streets.drive_kmh, streets.detour)
+    times = travel_times(streets.given, "drive_s", estimates)
+    np.fill_diagonal(times, 0.0)
+    return times[np.ix_(places, places)]

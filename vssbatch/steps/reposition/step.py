@@ -1,0 +1,87 @@
+"""The step itself."""
+
+import numpy as np
+import polars as pl
+
+from vssbatch.inputs.penalties import read_penalties
+from vssbatch.models.arrays import Floats
+from vssbatch.models.repositioning import Plan, Repositioning, check_plan
+from vssbatch.models.repositioning.formulations import TooLarge, check_size, is_convex
+from vssbatch.models.solving import Solved, Stop
+from vssbatch.steps.job import Job
+from vssbatch.steps.products import Inventory, Penalties, Stations, Streets, Tonight
+from vssbatch.steps.reposition.methods import Part, by_auto, by_formulation, route_trucks
+from vssbatch.steps.reposition.places import find_places, pose
+from vssbatch.steps.reposition.settings import RepositionSettings
+from vssbatch.steps.reposition.tables import REPOSITIONING, ROUTE_STOPS, report, trucks_in_words
+from vssbatch.steps.step import Step
+
+
+class RepositionStep(Step[RepositionSettings]):
+    name = section = "reposition"
+    settings_type = RepositionSettings
+    provides = (Inventory,)
+    tables = (ROUTE_STOPS, REPOSITIONING)
+
+    def needs(self) -> tuple[type, ...]:
+        return (Stations, Tonight, Streets, *(() if self.settings.penalties else (Penalties,)))
+
+    def describe(self) -> str:
+        settings = self.settings
+        trucks = trucks_in_words(settings.trucks)
+        return f"routes for {trucks} by the {settings.method} method, in up to {settings.time_limit_s:g} s"
+
+    def read(self, job: Job) -> None:
+        settings, stations = self.settings, job.get(Stations)
+        if settings.penalties:
+            rows = job.read("reposition.penalties", settings.penalties, read_penalties, stations.frame).frame
+            self._penalties = Penalties(_as_matrix(rows, len(stations)))
+        self._places = find_places(job, settings)
+        if settings.formulation:
+            nodes = len(self._places.ids) - len(set(self._places.closed))
+            try:
+                check_size(nodes, settings.trucks, settings.shift_s, settings.formulation)
+            except TooLarge as error:
+                raise job.refuse("reposition.method", _instead(error)) from None
+
+    def compute(self, job: Job) -> None:
+        settings = self.settings
+        penalties = self._penalties if settings.penalties else job.get(Penalties)
+        posed = pose(job, settings, self._places, penalties.values)
+        solved, parts = self._solve(job, posed.problem)
+        checked = check_plan(posed.problem, solved.solution)
+        bikes = job.get(Tonight).bikes.copy()
+        bikes[posed.places[: posed.stations]] = checked.final_bikes[: posed.stations]
+        job.put(Inventory("repositioned", bikes))
+        job.add_solve(settings.method, solved)
+        for part in parts:
+            job.add_solve(part.method, part.solved, part.cluster)
+        report(job, settings.method, self._places, posed, solved, checked)
+
+    def _solve(self, job: Job, problem: Repositioning) -> tuple[Solved[Plan], list[Part]]:
+        settings = self.settings
+        stop = Stop(settings.time_limit_s, settings.iteration_limit)
+        if settings.method == "auto":
+            return by_auto(job.work, problem, stop, job.seed)
+        if settings.formulation is None:
+            return job.work.call(route_trucks, problem, stop, job.seed), []
+        if not is_convex(problem):
+            job.warn(
+                "Some penalties are not convex, so the MILP optimises their convex envelope. "
+                "The results are stated in the penalties as given."
+            )
+        return by_formulation(job.work, problem, settings.formulation, stop, job.seed), []
+
+
+def _instead(error: TooLarge) -> str:
+    return f'{str(error).rstrip(".")}. Use method = "auto", which has no such limit.'
+
+
+def _as_matrix(rows: pl.DataFrame, stations: int) -> Floats:
+    """Penalty rows as [station, bikes]. A level that is not listed costs the same as the one below."""
+    station, bikes = rows["station"].to_numpy(), rows["bikes"].to_numpy()
+    values = np.zeros((stations, bikes.max(initial=0) + 1))
+    values[station, bikes] = rows["penalty"].to_numpy()
+    listed = np.zeros(values.shape, int)
+    listed[station, bikes] = bikes
+    return np.take_along_axis(values, np.maximum.accumulate(listed, axis=1), axis=1)
