@@ -100,7 +100,7 @@ class Builder(ABC):
         model.moves = pyo.Set(initialize=moves, dimen=len(moves[0]) if moves else 3)
         model.goes = pyo.Var(model.moves, domain=pyo.Binary, bounds=(least, 1))
         model.gain = pyo.Var(model.nodes, bounds=lambda _, node: tuple(self._reach(node)))
-        model.penalty = pyo.Var(model.nodes)
+        model.penalty = pyo.Var(model.nodes, bounds=lambda _, at: (self.envelopes[at].penalties.min(), None))
         self.formulate(model, moves)
         chords = [envelope.chords() for envelope in self.envelopes]
 

@@ -9,7 +9,7 @@ from vssbatch.models.arrays import require
 Method = Literal["arc-indexed", "time-indexed", "sequence-indexed"]
 
 # About what Pyomo builds and translates in 20 s and 1.5 GB.
-MOST_ARCS, MOST_TIMED_ARCS, MOST_LEGS = 150_000, 250_000, 3_000_000
+MOST_ARCS, MOST_TIMED_ARCS, MOST_LEGS = 250_000, 300_000, 2_500_000
 # The paper's trucks make a stop every 10 minutes or so; this leaves room for twice as many.
 SECONDS_PER_STOP, FEWEST_STOPS, VISITS_PER_NODE = 300, 10, 3
 
