@@ -78,8 +78,9 @@ class IncrementalLP:
             bounds = self.program.row_lower[row], self.program.row_upper[row]
             accepted(self._highs.changeRowBounds(row, *bounds), "the bounds")
 
-    def solve(self, stop: Stop) -> Answer:
-        """Solve from the last basis. The limits hold for this call alone."""
+    def solve(self, stop: Stop, afresh: bool = False) -> Answer:
+        """Solve from the last basis, or `afresh` by the interior-point method. The limits hold for this call alone."""
+        configure(self._highs, solver="ipm" if afresh else "simplex")
         findings = Findings(self.program)
         outcome = findings.judge(run_lp(self._highs, stop.seconds, stop.iterations))
         if outcome.status in ("failed", "no_optimum"):

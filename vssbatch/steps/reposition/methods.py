@@ -20,7 +20,9 @@ MOST_WARM_START_S = 10
 FEWEST_TO_SPLIT = 100
 """With fewer nodes, or fewer than four trucks, borders cost more than a second core gains."""
 TRUCKS_A_CLUSTER = 6
-ROUND_S, ROUND_ITERATIONS, MOST_ROUNDS = 1.5, 5000, 60
+ROUND_S, ROUND_ITERATIONS, MOST_ROUNDS = 3.0, 5000, 60
+ROUND_S_A_NODE = 1.5e-4
+"""What a round spends on cutting the city up, handing it out and putting it together again."""
 MOST_MILP_ARCS = 500
 """Above this, HiGHS finds nothing in seconds that the search has not."""
 MOST_MILP_NODES, MOST_BOUND_ROUNDS = 20, 30
@@ -106,7 +108,10 @@ def _in_clusters(
     wanted = stop.seconds / ROUND_S if stop.iterations is None else stop.iterations / ROUND_ITERATIONS
     rounds = min(max(round(wanted), 3), MOST_ROUNDS)
     each = Stop(
-        _each_s(work, stop.seconds / rounds, count), stop.iterations and -(-stop.iterations // rounds)
+        _each_s(
+            work, max(stop.seconds / rounds - ROUND_S_A_NODE * problem.size, stop.seconds / rounds / 2), count
+        ),
+        stop.iterations and -(-stop.iterations // rounds),
     )
     rng = stream(seed, "clusters")
     best = plan = idle_plan(problem)

@@ -18,7 +18,7 @@ NO_TIME = Stop(0)
 
 def assert_accepted(problem, formulation, start):
     builder = phases.builder_for(problem, formulation)
-    warm, plans = adapt(builder, start)
+    warm, plans, _ = adapt(builder, start)
     model = builder.whole_model()
     copy_solution(warm, model)
     assert broken(model) == []

@@ -11,7 +11,6 @@ from vssbatch.models.repositioning.bound.fleet import Fleet, Legs
 from vssbatch.models.repositioning.bound.knapsack import Knapsack
 from vssbatch.models.repositioning.bound.separation import Traffic
 from vssbatch.models.solver.answer import Answer
-from vssbatch.models.solver.highs import configure
 from vssbatch.models.solver.incremental import IncrementalLP
 from vssbatch.models.solver.program import Program
 from vssbatch.models.solving import Stop
@@ -38,11 +37,10 @@ class _GrowingLP(IncrementalLP):
 
     _solved_columns = 0
 
-    def solve(self, stop: Stop) -> Answer:
-        columns = len(self.program.cost)
-        configure(self._highs, solver="ipm" if columns - self._solved_columns > MANY_COLUMNS else "simplex")
-        self._solved_columns = columns
-        return super().solve(stop)
+    def solve(self, stop: Stop, afresh: bool = False) -> Answer:
+        added = len(self.program.cost) - self._solved_columns
+        self._solved_columns += added
+        return super().solve(stop, afresh or added > MANY_COLUMNS)
 
 
 class Relaxation:

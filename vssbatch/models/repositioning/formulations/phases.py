@@ -49,10 +49,12 @@ def solve_formulation(
     plans = [idle_plan(problem)]
     if problem.trucks:
         builder = builder_for(problem, formulation)
-        warm, adapted = (None, []) if start is None else adapt(builder, start)
+        warm, adapted, overran = (None, [], False) if start is None else adapt(builder, start)
         found = _search(
             builder, formulation.phases, warm, stop, seed, lambda: began + stop.seconds - perf_counter()
         )
+        if overran and found.status == "time_limit":
+            found = replace(found, status="overran")
         plans += adapted + ([] if found.plan is None else [found.plan])
     else:
         found = _Found("optimal", bound=check_plan(problem, plans[0]).objective)

@@ -12,24 +12,28 @@ from vssbatch.models.solver.formulations import pyomo_lock
 MOST_REFITS = 10
 
 
-def adapt(builder: Builder, start: Plan) -> tuple[Any | None, list[Plan]]:
-    """A solved model of routes like those of `start`, and the plans met that obey the assumptions."""
-    problem, plans = builder.problem, []
+def adapt(builder: Builder, start: Plan) -> tuple[Any | None, list[Plan], bool]:
+    """A solved model of routes like those of `start`, the plans met that obey the assumptions, and whether a
+    solve overran.
+    """
+    problem, plans, statuses = builder.problem, [], []
     gains = check_plan(problem, start).final_bikes - problem.bikes
     moves = builder.fit(start)
     if not all(envelope.is_exact for envelope in builder.envelopes):
         # The envelope may prefer quantities that are really worse than the start's own.
-        model, _ = builder.solve_quantities(moves, gains=gains)
+        model, status = builder.solve_quantities(moves, gains=gains)
+        statuses.append(status)
         plans += [] if model is None else [builder.read(model)]
     for _ in range(MOST_REFITS):
-        model, _ = builder.solve_quantities(moves)
+        model, status = builder.solve_quantities(moves)
+        statuses.append(status)
         if model is None:
             break
         plans.append(builder.read(model))
         before, moves = moves, builder.refit(moves, plans[-1])
         if moves == before:
             break
-    return model, plans
+    return model, plans, "overran" in statuses
 
 
 @pyomo_lock()
