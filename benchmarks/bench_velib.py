@@ -15,7 +15,7 @@ from vssbatch.models.city import City
 from vssbatch.models.inventory import station_penalties
 from vssbatch.models.repositioning import warm_up
 from vssbatch.models.synthetic import synthetic_riders
-from vssbatch.steps.inventory import penalty_rows
+from vssbatch.steps.inventory.step import penalty_rows
 from vssbatch.steps.products import Stations
 
 FEEDS = DATA / "gbfs" / "velib-2025"

@@ -17,7 +17,12 @@ def test_tables_do_not_depend_on_the_cluster(tmp_path, scheduler):
     from vssbatch.cli.demo_city import write_demo_city
 
     job = write_demo_city(tmp_path, stations=30)
-    limits = ("reposition.iteration_limit=2000", "reposition.time_limit_s=200", "simulate.days=4000")
+    limits = (
+        "reposition.iteration_limit=2000",
+        "reposition.time_limit_s=200",
+        "simulate.days=4000",
+        "inventory.days=200",
+    )
     options = [word for limit in limits for word in ("--set", limit)]
     tables = []
     for number, cluster in enumerate((("--workers", 1), ("--workers", 2), ("--scheduler", scheduler))):

@@ -93,11 +93,11 @@ def test_an_override_is_toml_or_else_text(text, value):
     ("sections", "steps"),
     [
         ({}, "city"),
-        ({"simulate": {}}, "city demand streets riding simulate"),
+        ({"simulate": {}}, "city demand demand-model streets riding simulate"),
         ({"reposition": {"penalties": "p.csv"}}, "city streets status reposition"),
         (
             {"simulate": {}, "reposition": {}},
-            "city demand streets riding status inventory reposition simulate",
+            "city demand demand-model streets riding status inventory reposition simulate",
         ),
     ],
 )

@@ -41,7 +41,8 @@ def test_washingtons_night_helps_on_days_it_never_saw(run, data, tmp_path):
         "output": tmp_path,
     }
     done = run(
-        overrides | {"reposition.iteration_limit": 5000, "simulate.days": 100}, JOBS / "washington.toml"
+        overrides | {"reposition.iteration_limit": 5000, "simulate.days": 100, "inventory.days": 50},
+        JOBS / "washington.toml",
     )
     stations = done.table("stations")
     assert (stations.height, stations["capacity"].sum()) == (720, 12_364)

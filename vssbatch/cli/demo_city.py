@@ -46,7 +46,7 @@ slot_minutes = 30
 
 # Choose how many bikes each station should start the day with.
 [inventory]
-method = "single-station"
+method = "search"                     # or "single-station": each station on its own
 
 # Route tonight's trucks.
 [reposition]

@@ -50,10 +50,10 @@ def check(job: JobFile, overrides: Overrides = None, date: Date = None, as_json:
         + (f", in the first of {len(variants)} variants:" if spec.sweep else ":")
     )
     for name, description in steps.items():
-        print(f"  {name:<11} {description}")
+        print(f"  {name:<13} {description}")
     print("Input rows:")
     for source, counts in studies[0].job.quality.items():
-        print(f"  {source:<11} " + ", ".join(f"{rows:,} {reason}" for reason, rows in counts.items() if rows))
+        print(f"  {source:<13} " + ", ".join(f"{rows:,} {reason}" for reason, rows in counts.items() if rows))
     for warning in warnings:
         print(f"Warning: {warning}")
 

@@ -1,10 +1,12 @@
 """The trips that riders want: as rates, and as they were recorded."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints, require
+
+SPELL_S = 10_800
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,6 +15,10 @@ class Demand:
 
     Slot k runs from `edges_s[k]` to `edges_s[k + 1]`, in seconds after local midnight. `trips_per_day` is the
     expected number of trips that start in the slot.
+
+    Days may vary more than that. All rates of a day, and again all of each three-hour spell, are multiplied by a
+    gamma variable with mean 1 and the given coefficient of variation. Riders may set out together, in groups whose
+    size is geometric with mean `group_size`.
     """
 
     stations: int
@@ -21,6 +27,10 @@ class Demand:
     destination: Ints
     slot: Ints
     trips_per_day: Floats
+    _: KW_ONLY
+    day_spread: float = 0.0
+    spell_spread: float = 0.0
+    group_size: float = 1.0
 
     def __post_init__(self) -> None:
         _cast(self, np.float64, "edges_s", "trips_per_day")
@@ -32,6 +42,8 @@ class Demand:
             require(np.all((values >= 0) & (values < limit)), f"{name} out of range")
         rates = self.trips_per_day
         require(np.all(np.isfinite(rates) & (rates >= 0)), "rates must be finite and not negative")
+        require(0 <= self.day_spread <= 1 and 0 <= self.spell_spread <= 1, "spreads must be from 0 to 1")
+        require(1 <= self.group_size <= 10, "groups must average 1 to 10 riders")
 
     @property
     def slots(self) -> int:

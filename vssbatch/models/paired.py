@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import stdtr, stdtrit
 
 from vssbatch.models.arrays import Floats, Ints, require
 
@@ -34,3 +34,14 @@ def paired_difference(values: Floats | Ints, baseline: Floats | Ints) -> Estimat
     """The mean of `values - baseline`, where entries at the same position come from the same day."""
     require(np.shape(values) == np.shape(baseline), "each value needs one baseline value")
     return mean_interval(np.subtract(values, baseline, dtype=np.float64))
+
+
+def paired_p_value(values: Floats | Ints, baseline: Floats | Ints) -> float | None:
+    """The two-sided paired t-test of equal means. None with fewer than two days."""
+    differences = np.subtract(values, baseline, dtype=np.float64)
+    if len(differences) < 2:
+        return None
+    error = differences.std(ddof=1) / math.sqrt(len(differences))
+    if not error:
+        return 0.0 if differences.mean() else 1.0
+    return float(2 * stdtr(len(differences) - 1, -abs(differences.mean()) / error))

@@ -2,11 +2,21 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from vssbatch.inputs.availability import read_availability, with_capacities
+from vssbatch.inputs.outages import outages
 from vssbatch.inputs.quality import Read
-from vssbatch.steps.job import Files
+from vssbatch.models.arrays import Ints
+from vssbatch.models.demand import Demand
+from vssbatch.models.hidden_demand import correct
+from vssbatch.models.travel import distances_m
+from vssbatch.steps.job import Files, Job
+from vssbatch.steps.products import Calendar, Rates
+
+LEAST_COVERAGE, GOOD_COVERAGE = 0.02, 0.8
+_UNDERSTATED = "Demand is understated: riders who found no bike and gave up left no trip in the history."
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,3 +37,44 @@ class Availability:
 def survey_availability(files: Files, timezone: str, stations: Read) -> Availability:
     read = read_availability(files.locations, stations.frame, timezone)
     return Availability(files, timezone, with_capacities(stations, read.frame), read.counts, read.notes)
+
+
+def with_hidden_demand(job: Job, recorded: Demand, calendar: Calendar) -> Rates:
+    """The rates corrected for the time that stations were empty or full, if the job knows it."""
+    availability = job.find(Availability)
+    if availability is None:
+        job.assume(f"{_UNDERSTATED} `availability` in [city] would correct for that.")
+        return Rates(recorded, None)
+    coverage, rates = job.work.call(
+        uncover_demand, recorded, availability, calendar, np.arange(recorded.stations)
+    )
+    if coverage < LEAST_COVERAGE:
+        job.warn(
+            f"{_UNDERSTATED} `availability` covers too little of the days of [demand] to correct for that."
+        )
+        return Rates(recorded, None)
+    if coverage < GOOD_COVERAGE:
+        job.warn(
+            f"`availability` covers {coverage:.0%} of the days of [demand]; the rest is taken to be alike."
+        )
+    hidden = rates.demand.trips_per_day.sum() - recorded.trips_per_day.sum()
+    job.say(f"Empty stations hid about {hidden:,.0f} trips a day, which the demand includes.")
+    return rates
+
+
+def uncover_demand(
+    recorded: Demand, availability: Availability, calendar: Calendar, stations: Ints
+) -> tuple[float, Rates]:
+    """The share of the calendar that the snapshots cover at these stations, and the corrected rates."""
+    listed = availability.stations.frame
+    found = outages(
+        availability.snapshots(),
+        listed["capacity"].to_list(),
+        availability.timezone,
+        calendar.dates,
+        calendar.edges_s,
+    )
+    seen, empty, full = (each[stations] for each in found)
+    distance_m = distances_m(*listed[stations].select("lat", "lon").to_numpy().astype(np.float64).T)
+    correction = correct(recorded, seen, empty, full, distance_m)
+    return float(seen.mean()), Rates(correction.applied(recorded), correction)

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from vssbatch.models.paired import mean_interval, paired_difference
+from vssbatch.models.paired import mean_interval, paired_difference, paired_p_value
 from vssbatch.results.schema import INTEGER, NUMBER, Column, Table, flag, text
 
 PLAN = text("plan", "`half` (capacity // 2), `status` (tonight as it stands), `targets` or `repositioned`.")
@@ -20,6 +20,8 @@ _MEASURES = {
     "shortages": ("riders a day", "riders who found no bike"),
     "surpluses": ("riders a day", "riders who found no dock"),
     "abandoned": ("riders a day", "riders who gave up"),
+    "failures": ("attempts a day", "failed attempts to rent or return"),
+    "ideal_trips": ("trips a day", "trips made just as wanted"),
 }
 
 
@@ -28,9 +30,12 @@ def _columns(name: str, unit: str, meaning: str) -> tuple[Column, ...]:
         Column(name, NUMBER, unit, f"Mean {meaning}."),
         Column(f"{name}_low", NUMBER, unit, "Lower end of its 95% interval.", nullable=True),
         Column(f"{name}_high", NUMBER, unit, "Upper end of its 95% interval.", nullable=True),
-        Column(f"{name}_diff", NUMBER, unit, "This plan minus the baseline; negative is better."),
+        Column(f"{name}_diff", NUMBER, unit, "This plan minus the baseline."),
         Column(f"{name}_diff_low", NUMBER, unit, "Lower end of its paired 95% interval.", nullable=True),
         Column(f"{name}_diff_high", NUMBER, unit, "Upper end of its paired 95% interval.", nullable=True),
+        Column(
+            f"{name}_p", NUMBER, "probability", "The p-value of the two-sided paired t-test.", nullable=True
+        ),
     )
 
 
@@ -45,6 +50,22 @@ COMPARISON = Table(
         Column("bikes", INTEGER, "bikes", "Bikes in the stations at the start of the day."),
         Column("trips", NUMBER, "trips a day", "Mean trips that riders wanted."),
         *(column for name, about in _MEASURES.items() for column in _columns(name, *about)),
+        Column(
+            "excess_reduction",
+            NUMBER,
+            "share",
+            "The share of the baseline's excess time saved.",
+            nullable=True,
+        ),
+        Column("ideal_share", NUMBER, "share", "The share of trips made just as wanted.", nullable=True),
+        Column(
+            "excess_min_per_failed_rider",
+            NUMBER,
+            "min",
+            "Time lost by a rider who met a failure.",
+            nullable=True,
+        ),
+        Column("failures_per_failed_rider", NUMBER, "attempts", "The failures that she met.", nullable=True),
     ),
 )
 
@@ -67,8 +88,21 @@ def compare(days: pl.DataFrame, baseline: str, bikes: dict[str, int]) -> pl.Data
                 (f"{name}_diff", paired_difference(values, others)),
             ):
                 row |= {column: found.mean, f"{column}_low": found.low, f"{column}_high": found.high}
-        rows.append(row)
+            row[f"{name}_p"] = paired_p_value(values, others)
+        rows.append(row | _ratios(row))
     return pl.DataFrame(rows, infer_schema_length=None)
+
+
+def _ratios(row: dict[str, Any]) -> dict[str, float | None]:
+    """The rest of Table 2 of Datner et al. (2017)."""
+    failed = row["trips"] - row["ideal_trips"]
+    fractions = {
+        "excess_reduction": (-row["excess_h_diff"], row["excess_h"] - row["excess_h_diff"]),
+        "ideal_share": (row["ideal_trips"], row["trips"]),
+        "excess_min_per_failed_rider": (60 * row["excess_h"], failed),
+        "failures_per_failed_rider": (row["failures"], failed),
+    }
+    return {name: part / whole if whole > 1e-12 else None for name, (part, whole) in fractions.items()}
 
 
 _PLANS = {

@@ -13,9 +13,10 @@ from vssbatch.inputs.rates import count_demand
 from vssbatch.inputs.recorded import recorded_trips
 from vssbatch.models.demand import Days, Demand
 from vssbatch.results.schema import NUMBER, Column, Table, text
+from vssbatch.steps.availability import with_hidden_demand
 from vssbatch.steps.city import need_history
 from vssbatch.steps.job import Job
-from vssbatch.steps.products import Calendar, History, Stations
+from vssbatch.steps.products import Calendar, History, Rates, Stations
 from vssbatch.steps.settings import Clock, Date, Settings, as_list, clock, clock_s
 from vssbatch.steps.step import Step
 
@@ -66,6 +67,9 @@ class DemandSettings(Period):
     """Dates to leave out."""
     holidays: str | None = None
     """Leave out the public holidays of a country or region, such as "FR" or "US-DC"."""
+    model: Literal["fitted", "poisson"] = "fitted"
+    """What days are sampled from. "fitted" smooths sparse rates, favours recent days and lets days vary, as far as
+    held-out days bear that out. "poisson" takes the mean rates as they are, as the papers do."""
     slot_minutes: int = Field(30, ge=1, le=1440)
     """The length of the slots within which rates are steady. The last one ends with the horizon."""
     hours: list[Clock] = Field(default=["00:00", "24:00"], min_length=2, max_length=2)
@@ -102,7 +106,13 @@ DEMAND = Table(
         text("origin_id", "The station where the trips start."),
         text("destination_id", "The station where they end."),
         text("slot_start", "The local time at which the slot begins, such as `07:30`."),
-        Column("trips_per_day", NUMBER, "trips a day", "Mean trips that start in the slot."),
+        Column(
+            "trips_per_day",
+            NUMBER,
+            "trips a day",
+            "Mean trips that riders wanted, hidden demand included if it is known.",
+        ),
+        Column("recorded_per_day", NUMBER, "trips a day", "Mean trips that were recorded."),
     ),
 )
 
@@ -110,7 +120,7 @@ DEMAND = Table(
 class DemandStep(Step[DemandSettings]):
     name = section = "demand"
     settings_type = DemandSettings
-    provides = (Calendar, Demand)
+    provides = (Calendar, Rates)
     tables = (DEMAND,)
 
     def needs(self) -> tuple[type, ...]:
@@ -144,8 +154,10 @@ class DemandStep(Step[DemandSettings]):
         if rates.frame.is_empty():
             raise job.refuse("demand.hours", "no trip starts within these hours.")
         job.count_kept("trips", rates.counts, rates.notes)
-        demand = job.work.call(as_demand, rates, len(stations), calendar.edges_s)
-        job.put(demand)
+        recorded = job.work.call(as_demand, rates, len(stations), calendar.edges_s)
+        wanted = with_hidden_demand(job, recorded, calendar)
+        job.put(wanted)
+        demand = wanted.demand
         slots = pl.Series([clock(edge) for edge in calendar.edges_s])
         job.add(
             DEMAND,
@@ -153,13 +165,13 @@ class DemandStep(Step[DemandSettings]):
                 pl.lit(stations.ids).gather("origin").alias("origin_id"),
                 pl.lit(stations.ids).gather("destination").alias("destination_id"),
                 pl.lit(slots).gather("slot").alias("slot_start"),
-                "trips_per_day",
+                trips_per_day=pl.lit(pl.Series(demand.trips_per_day)),
+                recorded_per_day="trips_per_day",
             ),
         )
         if job.service_day:
             job.say(f"The plan is for {job.service_day.date:%A} {job.service_day.date}.")
         job.say(f"Riders make {demand.trips_per_day.sum():,.0f} trips a day, going by {self._days}.")
-        job.assume("Demand is understated: riders who found no bike and gave up left no trip in the history.")
 
 
 def _weekdays(job: Job, settings: DemandSettings) -> tuple[int, ...]:

@@ -10,6 +10,8 @@ import polars as pl
 
 from vssbatch.inputs.history import TripSurvey
 from vssbatch.models.arrays import Bools, Floats, Ints
+from vssbatch.models.demand import Demand
+from vssbatch.models.hidden_demand import Correction
 from vssbatch.steps.job import Files
 
 
@@ -65,6 +67,22 @@ class Calendar:
     holidays: str | None
     dates: tuple[dt.date, ...]
     edges_s: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """The mean trips of the calendar's days, with the `correction` for hidden demand applied if there is one."""
+
+    demand: Demand
+    correction: Correction | None
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """The targets, and the most bikes that they were allowed."""
+
+    bikes: Ints
+    fleet: int | None
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,9 @@ from typing import Any
 from vssbatch.results.common import COMMON_TABLES
 from vssbatch.steps.city import CityStep
 from vssbatch.steps.demand import DemandStep
-from vssbatch.steps.inventory import InventoryStep
+from vssbatch.steps.demand_model import DemandModelStep
+from vssbatch.steps.docks import DocksStep
+from vssbatch.steps.inventory.step import InventoryStep
 from vssbatch.steps.reposition.step import RepositionStep
 from vssbatch.steps.simulate import SimulateStep
 from vssbatch.steps.status import StatusStep
@@ -15,12 +17,14 @@ from vssbatch.steps.travel import RidingStep, StreetsStep
 STEPS: tuple[type[Step[Any]], ...] = (
     CityStep,
     DemandStep,
+    DemandModelStep,
     StreetsStep,
     RidingStep,
     StatusStep,
     InventoryStep,
     RepositionStep,
     SimulateStep,
+    DocksStep,
 )
 
 TABLES = {

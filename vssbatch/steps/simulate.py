@@ -1,7 +1,6 @@
 """`[simulate]`: every plan on the same days, and how they compare."""
 
 import datetime as dt
-from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -15,24 +14,17 @@ from vssbatch.models.demand import Days, Demand
 from vssbatch.models.simulation import (
     Network,
     Outcomes,
-    Sampler,
-    build_network,
-    build_sampler,
     simulate,
-    simulate_sampled,
 )
 from vssbatch.results.schema import DATE, INTEGER, NUMBER, STATION_ID, Column, Table, flag
 from vssbatch.steps.comparison import COMPARISON, PLAN, SCENARIO, compare, in_words
 from vssbatch.steps.demand import Period, days_in_words, recorded_days
 from vssbatch.steps.job import Job
 from vssbatch.steps.products import Calendar, History, Inventory, Stations
+from vssbatch.steps.sampled import EVALUATE, Sampled
 from vssbatch.steps.settings import Settings
 from vssbatch.steps.step import Step
 
-TRIPS_PER_TASK = 8_000_000
-"""About a second of work. Batches never depend on the cluster, so that any cluster can take over another's."""
-PURPOSE = "evaluate"
-"""The random stream of the days that judge plans. No search may draw from it."""
 PLANS = ("half", "status", "targets", "repositioned")
 
 
@@ -68,6 +60,12 @@ SIMULATED_DAYS = Table(
         Column("shortages", INTEGER, "riders", "Riders who found no bike at their origin."),
         Column("surpluses", INTEGER, "riders", "Riders who found no dock at their destination."),
         Column("abandoned", INTEGER, "riders", "Riders who gave up and walked."),
+        Column(
+            "failures",
+            INTEGER,
+            "attempts",
+            "Failed attempts to rent or return, those while roaming included.",
+        ),
     ),
 )
 
@@ -109,10 +107,10 @@ class SimulateStep(Step[SimulateSettings]):
         if baseline not in names:
             raise job.refuse("simulate.baseline", f"this job has only the plans {', '.join(names)}.")
         bikes = np.array([each.bikes for each in plans], np.int32)
-        network = job.work.call(build_network, job.get(City))
+        sampled = Sampled.of(job)
         days = []
         if self.settings.days:
-            batches = _sampled(job, network, bikes, self.settings.days)
+            batches = sampled.outcomes(bikes, EVALUATE, self.settings.days)
             days.append(_record(job, names, "sampled", batches, [None] * self.settings.days))
             job.assume(
                 "Intervals on sampled days cover chance under the fitted demand, not errors in that demand."
@@ -120,7 +118,8 @@ class SimulateStep(Step[SimulateSettings]):
         if self._dates:
             edges_s = job.get(Calendar).edges_s
             trips = job.work.call(recorded_days, job.get(History), self._dates, edges_s[0], edges_s[-1])
-            batches = [job.work.call(simulate_recorded_days, network, bikes, trips)]
+            job.assume("Recorded days hold only the trips that succeeded, so they understate failures.")
+            batches = [job.work.call(simulate_recorded_days, sampled.network, bikes, trips)]
             days.append(_record(job, names, "recorded", batches, list(self._dates)))
         for plan in plans:
             job.add(
@@ -150,24 +149,6 @@ def _replayed_dates(job: Job, replay: Period) -> tuple[dt.date, ...]:
     return dates
 
 
-def _sampled(job: Job, network: Network, bikes: Ints, days: int) -> list[Outcomes]:
-    demand = job.get(Demand)
-    size = max(1, int(TRIPS_PER_TASK / ((demand.trips_per_day.sum() + demand.stations + 100) * len(bikes))))
-    tasks = -(-days // size)
-    edges = [days * task // tasks for task in range(tasks + 1)]
-    batches = list(pairwise(edges))
-    return job.work.map(
-        simulate_days, batches, network, job.work.call(build_sampler, demand), bikes, job.seed
-    )
-
-
-def simulate_days(
-    batch: tuple[int, int], network: Network, sampler: Sampler, bikes: Ints, seed: int
-) -> Outcomes:
-    first, end = batch
-    return simulate_sampled(network, sampler, bikes, seed, PURPOSE, first, end - first)
-
-
 def simulate_recorded_days(network: Network, bikes: Ints, days: Days) -> Outcomes:
     return simulate(network, bikes, days)
 
@@ -190,7 +171,10 @@ def _record(
         held_out=~seen,
         excess_h=daily("excess_s") / 3600,
         ideal_h=daily("ideal_s") / 3600,
-        **{name: daily(name) for name in ("trips", "ideal_trips", "shortages", "surpluses", "abandoned")},
+        **{
+            name: daily(name)
+            for name in ("trips", "ideal_trips", "shortages", "surpluses", "abandoned", "failures")
+        },
     )
     stations = scenarios.join(job.get(Stations).ids.to_frame(), how="cross", maintain_order="left_right")
     job.add(SIMULATED_DAYS, days)

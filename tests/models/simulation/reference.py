@@ -14,6 +14,7 @@ class Journey:
     excess_s: float = 0.0
     shortage: bool = False
     surplus: bool = False
+    failures: int = 0
 
 
 class Turn(simpy.Event):
@@ -52,7 +53,7 @@ class Reference:
         yield Turn(self.env, start_s, number)
 
         while self.bikes[here] == 0:
-            journey.shortage = True
+            journey.shortage, journey.failures = True, journey.failures + 1
             on_foot_s = self.walk_s[here, destination]
             if origin == destination:
                 on_foot_s = on_foot_s + direct_s + max(direct_s, 300.0)
@@ -69,7 +70,7 @@ class Reference:
         here = destination
 
         while self.bikes[here] >= self.capacity[here]:
-            journey.surplus = True
+            journey.surplus, journey.failures = True, journey.failures + 1
             station = quickest(self.ride_s[here] + self.walk_s[:, destination], self.bikes < self.capacity)
             if station is None:
                 break

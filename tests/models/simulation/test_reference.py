@@ -67,6 +67,7 @@ def test_equals_simpy_trip_for_trip(times, fill):
         for number, day in enumerate(by_day):
             assert outcomes.trips[0, number] == len(day)
             assert outcomes.excess_s[0, number] == pytest.approx(sum(each.excess_s for each in day))
+            assert outcomes.failures[0, number] == sum(each.failures for each in day)
             assert outcomes.shortages[0, number] == sum(each.shortage for each in day)
             assert outcomes.surpluses[0, number] == sum(each.surplus for each in day)
             assert outcomes.abandoned[0, number] == sum(each.rent_station < 0 for each in day)

@@ -28,6 +28,11 @@ def best_targets(
     return _with_ranges(target, regret, capacity, tolerance)
 
 
+def ranges_around(target: Ints, penalty: Floats, capacity: Ints, tolerance: float) -> Targets:
+    """Targets that were found in another way, with their ranges as `best_targets` gives them."""
+    return _with_ranges(target, _regret(penalty, capacity), capacity, tolerance)
+
+
 def _regret(penalty: Floats, capacity: Ints) -> Floats:
     """Penalty above each station's least: 0 where it is as good, infinite past the capacity."""
     require(penalty.ndim == 2 and capacity.shape == penalty.shape[:1], "each station needs one curve")

@@ -1,11 +1,17 @@
-"""Single-station penalty curves (Raviv and Kolka 2013)."""
+"""Penalty curves: of a station alone (Raviv and Kolka 2013), and of a station among its neighbours."""
 
 import math
+
+import numpy as np
+from scipy.optimize import isotonic_regression
 
 from vssbatch.models.arrays import Floats, Ints, require
 from vssbatch.models.chain import expected_failures, station_rates
 from vssbatch.models.city import City
 from vssbatch.models.demand import Demand
+
+_PRIOR = 1e-3
+"""A trace of the exact single-station curve, for the failures that are too rare to be sampled."""
 
 
 def station_penalties(
@@ -24,3 +30,20 @@ def station_penalties(
         require(0 <= weight < math.inf, "weights must be finite and not negative")
     shortages, surpluses = expected_failures(station_rates(demand, city), city.capacity, most_bikes)
     return shortage_weight * shortages + surplus_weight * surpluses
+
+
+def network_penalties(
+    spill_over_h: Floats, single_station: Floats, most_bikes: Ints, failure_h: float
+) -> Floats:
+    """Spill-over curves in the unit of the `single_station` penalties, whose least values they keep.
+
+    One unit is `failure_h`, the time that an average failure costs. The curves are made convex, which takes the
+    sampling noise out and suits every routing method.
+    """
+    penalty: Floats = np.empty(single_station.shape)
+    for station, top in enumerate(most_bikes.tolist()):
+        own = single_station[station, : top + 1]
+        curve = spill_over_h[station, : top + 1] / failure_h + _PRIOR * own
+        curve = np.append(0, np.cumsum(isotonic_regression(np.diff(curve)).x if top else []))
+        penalty[station] = np.pad(curve - curve.min() + own.min(), (0, penalty.shape[1] - top - 1), "edge")
+    return penalty

@@ -1,6 +1,7 @@
 """How the simulator's kernels are compiled, and how arrays are handed to them."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -20,6 +21,9 @@ entry = compiled(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)
 inlined = compiled(
     _nrt=False, error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=True
 )
+
+# Numba's own `int` keeps an unsigned station number unsigned, and would turn it into a float beside NOWHERE.
+wide = cast(Callable[[Any], int], np.int64)
 
 
 def read_only(values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:

@@ -9,8 +9,7 @@ from vssbatch.models.arrays import Floats, Ints
 class Outcomes:
     """Totals indexed [plan, day]; the `station_` counts are [plan, station], summed over the days.
 
-    A rider counts at most once as a shortage and once as a surplus. Datner et al. (2017, Table 2) also count
-    her further failures while she roams.
+    A rider counts at most once as a shortage and once as a surplus, but each time among the `failures`.
     """
 
     trips: Ints
@@ -20,6 +19,7 @@ class Outcomes:
     shortages: Ints  # riders who found no bike at their origin
     surpluses: Ints  # riders who found no dock at their destination
     abandoned: Ints  # riders who never rented; each is also a shortage
+    failures: Ints  # attempts to rent or return that failed: the "events" of Datner et al. (2017, Table 2)
     station_shortages: Ints
     station_surpluses: Ints
 

@@ -19,34 +19,46 @@ from vssbatch.models.simulation.events import (
 )
 from vssbatch.models.simulation.kernels import entry, inlined
 from vssbatch.models.simulation.network import Network
-from vssbatch.models.simulation.state import ABANDONED, DIVERTED, SHORTAGES, SURPLUSES, State
+from vssbatch.models.simulation.state import ABANDONED, DIVERTED, FAILURES, SHORTAGES, SURPLUSES, State
 from vssbatch.models.simulation.timetable import Timetable, Trips
 
 
 @entry
 def advance(network: Network, trips: Trips, timetable: Timetable, state: State, until_s: float) -> None:
     """Play every event before `until_s`. An infinite time runs each trip to its end."""
-    queue, journeys = state.queue, state.journeys
     while True:
         event = _serve_as_wished(network, timetable, state, until_s)
-        # The queue wins a draw, which is a diverted rider arriving just when the timetable had her arrive.
-        queued = not precedes(timetable.time_s[event], timetable.code[event], queue.time_s[0], queue.code[0])
-        now_s = queue.time_s[0] if queued else timetable.time_s[event]
-        if now_s >= until_s:
+        queued = is_queued_next(timetable, state)
+        if (state.queue.time_s[0] if queued else timetable.time_s[event]) >= until_s:
             return
-        code = queue.code[0] if queued else timetable.code[event]
-        trip, kind = trip_of(code), kind_of(code)
-        if queued:
-            drop_first(queue)
-        else:
-            state.cursor[0] += 1
-            _divert(trips, state, trip, timetable.station[event])
-        if kind == START or kind == RETRY_RENTAL:  # noqa: SIM109 (Numba would search a tuple in a loop)
-            _want_bike(network, trips, state, trip, kind, now_s)
-        else:
-            _want_dock(network, trips, state, trip, kind, now_s)
-        if journeys.heading_to[trip] == NOWHERE:
-            state.tally.excess_s[0] += max(0.0, journeys.arrival_s[trip] - timetable.due_s[trip])
+        play_next(network, trips, timetable, state, queued)
+
+
+@inlined
+def is_queued_next(timetable: Timetable, state: State) -> bool:
+    """The queue wins a draw, which is a diverted rider arriving just when the timetable had her arrive."""
+    event, queue = state.cursor[0], state.queue
+    return not precedes(timetable.time_s[event], timetable.code[event], queue.time_s[0], queue.code[0])
+
+
+@inlined
+def play_next(network: Network, trips: Trips, timetable: Timetable, state: State, queued: bool) -> None:
+    """Play the queue's first event, or else the timetable's next, which its station cannot serve."""
+    event, queue, journeys = state.cursor[0], state.queue, state.journeys
+    now_s = queue.time_s[0] if queued else timetable.time_s[event]
+    code = queue.code[0] if queued else timetable.code[event]
+    trip, kind = trip_of(code), kind_of(code)
+    if queued:
+        drop_first(queue)
+    else:
+        state.cursor[0] += 1
+        _divert(trips, state, trip, timetable.station[event])
+    if kind == START or kind == RETRY_RENTAL:  # noqa: SIM109 (Numba would search a tuple in a loop)
+        _want_bike(network, trips, state, trip, kind, now_s)
+    else:
+        _want_dock(network, trips, state, trip, kind, now_s)
+    if journeys.heading_to[trip] == NOWHERE:
+        state.tally.excess_s[0] += max(0.0, journeys.arrival_s[trip] - timetable.due_s[trip])
 
 
 @inlined
@@ -88,6 +100,7 @@ def _want_bike(network: Network, trips: Trips, state: State, trip: int, kind: in
         state.journeys.rented_at[trip] = here
         _go(state, trip, ARRIVE, destination, now_s + ride_time_s(network, here, origin, destination))
         return
+    state.tally.riders[FAILURES] += 1
     if kind == START:
         state.tally.riders[SHORTAGES] += 1
         state.tally.station_shortages[here] += 1
@@ -105,6 +118,7 @@ def _want_dock(network: Network, trips: Trips, state: State, trip: int, kind: in
     """Return here and walk what is left; else ride to a free dock. If there is none, leave the bike here."""
     here, destination = state.journeys.heading_to[trip], trips.destination[trip]
     if state.bikes[here] >= network.capacity[here]:
+        state.tally.riders[FAILURES] += 1
         if kind == ARRIVE:
             state.tally.riders[SURPLUSES] += 1
             state.tally.station_surpluses[here] += 1

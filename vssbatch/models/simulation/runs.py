@@ -15,6 +15,7 @@ from vssbatch.models.simulation.sampling import Sampler, each_sampled_day
 from vssbatch.models.simulation.state import (
     ABANDONED,
     DIVERTED,
+    FAILURES,
     SHORTAGES,
     SURPLUSES,
     begin_day,
@@ -41,7 +42,7 @@ def simulate_sampled(
 
 def final_bikes(network: Network, inventory: Ints, days: Days) -> Ints:
     """Bikes at each station after the days in turn, each starting where the last one's rides ended."""
-    simulator, bikes = Simulator(network), _checked([inventory], network.size)[0]
+    simulator, bikes = Simulator(network), checked_inventories([inventory], network.size)[0]
     for trips in each_day(days, network.size):
         simulator.load(trips)
         simulator.play(bikes)
@@ -51,7 +52,7 @@ def final_bikes(network: Network, inventory: Ints, days: Days) -> Ints:
 
 def trace(network: Network, inventory: Ints, days: Days) -> Trace:
     """What becomes of each trip when every day starts from `inventory`."""
-    simulator, bikes = Simulator(network), _checked([inventory], network.size)[0]
+    simulator, bikes = Simulator(network), checked_inventories([inventory], network.size)[0]
     result = Trace(days.origin.copy(), days.destination.copy(), *np.empty((2, len(days.start_s))))
     for first, trips in zip(days.offsets[:-1], each_day(days, network.size), strict=True):
         simulator.load(trips)
@@ -106,7 +107,7 @@ def each_day(days: Days, stations: int) -> Iterator[Trips]:
 
 
 def _compare(network: Network, inventories: Ints, days: Iterable[Trips], count: int) -> Outcomes:
-    simulator, inventories = Simulator(network), _checked(inventories, network.size)
+    simulator, inventories = Simulator(network), checked_inventories(inventories, network.size)
     shape = (len(inventories), count)
     trips, excess_s, ideal_s = np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape)
     riders = np.zeros((len(simulator.state.tally.riders), *shape), np.int64)
@@ -128,12 +129,13 @@ def _compare(network: Network, inventories: Ints, days: Iterable[Trips], count: 
         shortages=riders[SHORTAGES],
         surpluses=riders[SURPLUSES],
         abandoned=riders[ABANDONED],
+        failures=riders[FAILURES],
         station_shortages=station_shortages,
         station_surpluses=station_surpluses,
     )
 
 
-def _checked(inventories: Ints | list[Ints], stations: int) -> Ints:
+def checked_inventories(inventories: Ints | list[Ints], stations: int) -> Ints:
     bikes = np.asarray(inventories)
     require(bikes.ndim == 2 and bikes.shape[1] == stations, "each plan needs a number of bikes per station")
     require(np.issubdtype(bikes.dtype, np.integer), "bikes must be whole numbers")

@@ -1,4 +1,4 @@
-"""Poisson days drawn from a demand model.
+"""Days drawn from a demand model.
 
 The streams of a slot merge into one Poisson stream, whose trips each draw their pair of stations from an
 alias table (Walker's method). So a day costs time by its trips, not by the pairs, and comes out sorted.
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints, require
-from vssbatch.models.demand import Days, Demand
+from vssbatch.models.demand import SPELL_S, Days, Demand
 from vssbatch.models.simulation.events import MOST_TRIPS
 from vssbatch.models.simulation.kernels import MOST_STATIONS, Indices, entry, inlined, read_only
 from vssbatch.models.simulation.timetable import Trips, trips_for_kernels
@@ -20,6 +20,8 @@ from vssbatch.models.streams import stream_key
 # Columns of `Sampler.cells`. A pair is origin << 16 | destination; the share is out of _WHOLE.
 _OWN_PAIR, _OTHER_PAIR, _OWN_SHARE = range(3)
 _WHOLE = 1 << 31
+# Where in a day's stream its volumes come from, beyond any trip.
+_WEATHER = 1 << 40
 
 
 class Sampler(NamedTuple):
@@ -30,6 +32,9 @@ class Sampler(NamedTuple):
     slot_trips: Floats  # expected trips a day in each slot
     first_cell: Ints
     cells: Indices
+    day_spread: float
+    spell_spread: float
+    joining: float  # the chance that a rider belongs to the group of the one before
 
 
 def build_sampler(demand: Demand) -> Sampler:
@@ -51,7 +56,10 @@ def build_sampler(demand: Demand) -> Sampler:
         table = slice(first_cell[k], first_cell[k + 1])
         height = rates[table] / slot_trips[k] * len(rates[table])
         _level(cells[table], height, np.flatnonzero(height < 1), np.flatnonzero(height >= 1))
-    return _for_kernels(Sampler(demand.stations, demand.edges_s.copy(), slot_trips, first_cell, cells))
+    spreads = (demand.day_spread, demand.spell_spread, 1 - 1 / demand.group_size)
+    return _for_kernels(
+        Sampler(demand.stations, demand.edges_s.copy(), slot_trips, first_cell, cells, *spreads)
+    )
 
 
 def sample_days(sampler: Sampler, seed: int, purpose: str, first: int, count: int) -> Days:
@@ -91,6 +99,7 @@ def _for_kernels(sampler: Sampler) -> Sampler:
         read_only(sampler.slot_trips, np.float64),
         read_only(sampler.first_cell, np.int64),
         read_only(sampler.cells, np.uint32),
+        *map(float, sampler[-3:]),
     )
 
 
@@ -122,12 +131,18 @@ def _draw_day(sampler: Sampler, key: int, day: int, room: Trips, slot_ends: Ints
 @inlined
 def _draw_starts(sampler: Sampler, stream: np.uint64, start_s: Floats, slot_ends: Ints) -> int:
     """Exponential gaps. They have no memory, so the one that overshoots a slot can be dropped."""
-    trips = 0
+    trips, day_volume = 0, _gamma(_bits(stream, _WEATHER), sampler.day_spread)
     for slot in range(len(slot_ends)):
         opens_s, closes_s = sampler.edges_s[slot], sampler.edges_s[slot + 1]
-        mean_gap_s, elapsed_s = (closes_s - opens_s) / sampler.slot_trips[slot], 0.0
-        while sampler.slot_trips[slot] > 0:
-            elapsed_s -= mean_gap_s * math.log(1 - _uniform(stream, trips + slot))
+        volume = day_volume * _gamma(
+            _bits(stream, _WEATHER + 1 + int(opens_s // SPELL_S)), sampler.spell_spread
+        )
+        groups = sampler.slot_trips[slot] * volume * (1 - sampler.joining)
+        mean_gap_s, elapsed_s, scale = (closes_s - opens_s) / groups, 0.0, 1.0
+        while groups > 0:
+            # One number decides both whether she joins the last group and, if not, when she sets out.
+            elapsed_s -= mean_gap_s * math.log(min((1 - _uniform(stream, trips + slot)) * scale, 1.0))
+            scale = 1 / (1 - sampler.joining)
             if not opens_s + elapsed_s < closes_s:
                 break
             if trips < len(start_s):
@@ -153,6 +168,26 @@ def _draw_pairs(sampler: Sampler, stream: np.uint64, room: Trips, slot_ends: Int
         column = _OWN_PAIR if share[trip] < sampler.cells[row, _OWN_SHARE] else _OTHER_PAIR
         pair = sampler.cells[row, np.uint8(column)]
         room.origin[trip], room.destination[trip] = pair >> 16, pair & 0xFFFF
+    if sampler.joining > 0:
+        for trip in range(1, slot_ends[-1]):
+            leader = trip - (room.start_s[trip] == room.start_s[trip - 1])
+            room.origin[trip], room.destination[trip] = room.origin[leader], room.destination[leader]
+
+
+@inlined
+def _gamma(stream: np.uint64, spread: float) -> float:
+    """Mean 1 and a coefficient of variation of at most 1, by the method of Marsaglia and Tsang."""
+    if spread == 0:
+        return 1.0
+    shape, drawn = spread**-2 - 1 / 3, 0
+    while True:
+        radius = math.sqrt(-2 * math.log(1 - _uniform(stream, drawn)))
+        normal = radius * math.cos(2 * math.pi * _uniform(stream, drawn + 1))
+        cube = (1 + normal / math.sqrt(9 * shape)) ** 3
+        chance = 1 - _uniform(stream, drawn + 2)
+        if cube > 0 and math.log(chance) < normal**2 / 2 + shape * (1 - cube + math.log(cube)):
+            return shape * cube * spread**2
+        drawn += 3
 
 
 @inlined

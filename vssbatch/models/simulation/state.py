@@ -8,7 +8,7 @@ from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.simulation.events import Queue, new_queue
 
 # Places in `Tally.riders`.
-SHORTAGES, SURPLUSES, ABANDONED, DIVERTED = range(4)
+SHORTAGES, SURPLUSES, ABANDONED, DIVERTED, FAILURES = range(5)
 
 
 class Journeys(NamedTuple):
@@ -55,7 +55,7 @@ def new_state(stations: int, trips: int) -> State:
         ),
         tally=Tally(
             excess_s=np.zeros(1),
-            riders=np.zeros(4, np.int64),
+            riders=np.zeros(5, np.int64),
             station_shortages=np.zeros(stations, np.int64),
             station_surpluses=np.zeros(stations, np.int64),
         ),

@@ -1,0 +1,160 @@
+"""`search` against single-station targets and the paper's search, on fresh sampled days and held-out recorded ones."""
+
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+import vssbatch
+from benchmarks import cities
+from benchmarks.harness import DATA, Figure, measure, within
+from benchmarks.jobs import WASHINGTON_FILES, WASHINGTON_JOB, washington_command
+from vssbatch.engine.cluster import connect
+from vssbatch.inputs.stations import read_stations
+from vssbatch.models.city import City
+from vssbatch.models.paired import paired_difference
+from vssbatch.models.simulation import build_network, build_sampler
+from vssbatch.models.solving import Stop
+from vssbatch.steps.inventory.methods import Guided, search_from
+
+# Folder, trips, zone, the first day, and the first and last of the ten weekdays that are held out.
+CITIES = {
+    "Bay Area": (
+        "bay-area-2014",
+        "trips.csv.gz",
+        "America/Los_Angeles",
+        "2014-07-01",
+        "2014-09-17",
+        "2014-09-30",
+    ),
+    "Washington": (
+        "washington-2023-01-02",
+        "trips-*",
+        "America/New_York",
+        "2023-01-01",
+        "2023-02-15",
+        "2023-02-28",
+    ),
+    "Chicago": ("chicago-2021-01-02", "*.zip", "America/Chicago", "2021-01-01", "2021-02-15", "2021-02-28"),
+}
+GOALS = {"Bay Area": 0.07, "Washington": 0.05}
+MODELS = ("fitted", "poisson")
+
+
+def job_of(name: str, output: str) -> dict[str, Any]:
+    """Every method may use as many bikes as half-full stations hold."""
+    folder, trips, zone, first, held_out, last = CITIES[name]
+    files = DATA / "cities" / folder
+    fleet = (read_stations([str(files / "stations.csv")]).frame["capacity"] // 2).sum()
+    return {
+        "output": output,
+        "city": {"timezone": zone, "trips": files / trips, "stations": files / "stations.csv"},
+        "demand": {"from": first, "to": str(np.datetime64(held_out) - 1)},
+        "inventory": {"fleet": fleet, "curves": "single-station"},
+        "simulate": {"days": 500, "replay": {"from": held_out, "to": last}},
+        "sweep": {"demand.model": MODELS, "inventory.method": ["single-station", "time-search", "search"]},
+    }
+
+
+def hours(days: pl.DataFrame, source: str, model: str, method: str) -> np.ndarray:
+    variant = f"demand.model={model}, inventory.method={method}"
+    return days.filter(plan="targets", source=source, variant=variant)["excess_h"].to_numpy()
+
+
+def paired(
+    name: str, ours: np.ndarray, baseline: str, theirs: np.ndarray, target: str = "", met: bool | None = None
+) -> Figure:
+    found = paired_difference(ours, theirs)
+    unit = f"h a day (difference {found.low:+.3f} to {found.high:+.3f})"
+    return Figure(name, ours.mean(), unit, baseline, theirs.mean(), target, met)
+
+
+def quality(scheduler: str, output: str) -> Iterator[Figure]:
+    recorded: dict[tuple[str, str], list[np.ndarray]] = {}
+    for name in CITIES:
+        days = vssbatch.run(job_of(name, output), scheduler=scheduler).table("simulated_days")
+        for model in MODELS:
+            ours, alone, papers = (
+                hours(days, "sampled", model, m) for m in ("search", "single-station", "time-search")
+            )
+            goal, case = GOALS.get(name, 0), f"{name}, {model}, sampled"
+            yield paired(
+                case,
+                ours,
+                "single-station",
+                alone,
+                f"{goal:.0%} less",
+                ours.mean() <= (1 - goal) * alone.mean(),
+            )
+            yield paired(case, ours, "time-search", papers, "no worse", ours.mean() <= papers.mean())
+        ours = hours(days, "recorded", "fitted", "search")
+        for model, method in (
+            ("fitted", "single-station"),
+            ("poisson", "single-station"),
+            ("poisson", "search"),
+            ("poisson", "time-search"),
+        ):
+            theirs = hours(days, "recorded", model, method)
+            is_level = (paired_difference(ours, theirs).low or 0) <= 0
+            yield paired(
+                f"{name}, recorded", ours, f"{method}, {model}", theirs, "not significantly worse", is_level
+            )
+            recorded.setdefault((method, model), []).append(np.array([ours, theirs]))
+    for (method, model), parts in recorded.items():
+        ours, theirs = np.hstack(parts)
+        yield paired(
+            "All three, recorded", ours, f"{method}, {model}", theirs, "better", ours.mean() < theirs.mean()
+        )
+
+
+def curves_for_trucks(scheduler: str, output: str) -> Iterator[Figure]:
+    overrides = WASHINGTON_FILES | {
+        "reposition.time_limit_s": 10,
+        "sweep.inventory.curves": ["network", "single-station"],
+    }
+    days = vssbatch.run(WASHINGTON_JOB, scheduler=scheduler, output=output, overrides=overrides).table(
+        "simulated_days"
+    )
+    for source in ("sampled", "recorded"):
+        rows = days.filter(plan="repositioned", source=source).partition_by("variant")
+        ours, theirs = (each["excess_h"].to_numpy() for each in rows)
+        yield paired(f"Four trucks on network curves, {source}", ours, "on single-station curves", theirs)
+
+
+def papers_setting_s() -> float:
+    """One time-driven search of Washington's 230 busiest stations, over the whole day."""
+    city, demand = cities.washington()
+    kept = np.sort(np.argsort(-np.bincount(demand.origin, demand.trips_per_day))[:230])
+    within_them = np.isin(demand.origin, kept) & np.isin(demand.destination, kept)
+    ends = {
+        end: np.searchsorted(kept, getattr(demand, end)[within_them]) for end in ("origin", "destination")
+    }
+    demand = replace(
+        demand,
+        stations=230,
+        slot=demand.slot[within_them],
+        trips_per_day=demand.trips_per_day[within_them],
+        **ends,
+    )
+    city = City(city.capacity[kept], city.ride_s[np.ix_(kept, kept)], city.walk_s[np.ix_(kept, kept)])
+    began = time.perf_counter()
+    search_from(
+        Guided(0, city.capacity // 2, None, True, Stop(600, 100), 50, 1),
+        build_network(city),
+        build_sampler(demand),
+    )
+    return time.perf_counter() - began
+
+
+def figures() -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as scratch:
+        with connect(None, 2) as client:
+            yield from quality(client.scheduler.address, scratch)
+            yield from curves_for_trucks(client.scheduler.address, scratch)
+        alone = washington_command(f"{scratch}/alone", "reposition.trucks=0", "simulate.days=2")
+        yield within("Washington from its files to searched targets", measure(alone).seconds, "s", 120)
+    yield within("The paper's setting", papers_setting_s(), "s", 20)

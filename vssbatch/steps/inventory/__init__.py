@@ -1,0 +1,1 @@
+"""`[inventory]`: how many bikes each station should start the day with."""
