@@ -3,7 +3,6 @@
 import tempfile
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,6 @@ from benchmarks.harness import DATA, Figure, measure, within
 from benchmarks.jobs import WASHINGTON_FILES, WASHINGTON_JOB, washington_command
 from vssbatch.engine.cluster import connect
 from vssbatch.inputs.stations import read_stations
-from vssbatch.models.city import City
 from vssbatch.models.paired import paired_difference
 from vssbatch.models.simulation import build_network, build_sampler
 from vssbatch.models.solving import Stop
@@ -54,7 +52,7 @@ def job_of(name: str, output: str) -> dict[str, Any]:
         "output": output,
         "city": {"timezone": zone, "trips": files / trips, "stations": files / "stations.csv"},
         "demand": {"from": first, "to": str(np.datetime64(held_out) - 1)},
-        "inventory": {"fleet": fleet, "curves": "single-station"},
+        "inventory": {"fleet": fleet},
         "simulate": {"days": 500, "replay": {"from": held_out, "to": last}},
         "sweep": {"demand.model": MODELS, "inventory.method": ["single-station", "time-search", "search"]},
     }
@@ -112,35 +110,28 @@ def quality(scheduler: str, output: str) -> Iterator[Figure]:
 
 
 def curves_for_trucks(scheduler: str, output: str) -> Iterator[Figure]:
-    overrides = WASHINGTON_FILES | {
-        "reposition.time_limit_s": 10,
-        "sweep.inventory.curves": ["network", "single-station"],
-    }
+    sweep = {"sweep.reposition.trucks": [2, 4, 8], "sweep.inventory.curves": ["network", "single-station"]}
+    overrides = (
+        WASHINGTON_FILES | sweep | {"reposition.iteration_limit": 20_000, "reposition.method": "heuristic"}
+    )
     days = vssbatch.run(WASHINGTON_JOB, scheduler=scheduler, output=output, overrides=overrides).table(
         "simulated_days"
     )
     for source in ("sampled", "recorded"):
-        rows = days.filter(plan="repositioned", source=source).partition_by("variant")
-        ours, theirs = (each["excess_h"].to_numpy() for each in rows)
-        yield paired(f"Four trucks on network curves, {source}", ours, "on single-station curves", theirs)
+        hours = [
+            each["excess_h"].to_numpy()
+            for each in days.filter(plan="repositioned", source=source).partition_by("variant")
+        ]
+        for trucks, ours, theirs in zip((2, 4, 8), hours[::2], hours[1::2], strict=True):
+            yield paired(
+                f"{trucks} trucks on network curves, {source}", ours, "on single-station curves", theirs
+            )
 
 
 def papers_setting_s() -> float:
     """One time-driven search of Washington's 230 busiest stations, over the whole day."""
     city, demand = cities.washington()
-    kept = np.sort(np.argsort(-np.bincount(demand.origin, demand.trips_per_day))[:230])
-    within_them = np.isin(demand.origin, kept) & np.isin(demand.destination, kept)
-    ends = {
-        end: np.searchsorted(kept, getattr(demand, end)[within_them]) for end in ("origin", "destination")
-    }
-    demand = replace(
-        demand,
-        stations=230,
-        slot=demand.slot[within_them],
-        trips_per_day=demand.trips_per_day[within_them],
-        **ends,
-    )
-    city = City(city.capacity[kept], city.ride_s[np.ix_(kept, kept)], city.walk_s[np.ix_(kept, kept)])
+    city, demand = cities.part(city, demand, cities.busiest(demand, 230))
     began = time.perf_counter()
     search_from(
         Guided(0, city.capacity // 2, None, True, Stop(600, 100), 50, 1),

@@ -10,6 +10,7 @@ from vssbatch.inputs.history import survey_trips
 from vssbatch.inputs.rates import count_demand
 from vssbatch.inputs.recorded import ride_sample
 from vssbatch.inputs.stations import read_stations
+from vssbatch.models.arrays import Ints
 from vssbatch.models.city import City
 from vssbatch.models.demand import Demand
 from vssbatch.models.synthetic import synthetic_city
@@ -40,3 +41,20 @@ def synthetic(stations: int, trips_per_day: float) -> tuple[City, Demand]:
     """The demo's city, at any size, on a weekday."""
     made = synthetic_city(stations, trips_per_day, seed=1)
     return made.city, made.demand
+
+
+def busiest(demand: Demand, count: int) -> Ints:
+    return np.sort(np.argsort(-np.bincount(demand.origin, demand.trips_per_day))[:count])
+
+
+def part(city: City, demand: Demand, stations: Ints) -> tuple[City, Demand]:
+    """Some stations, in order, and the trips among them."""
+    inside, pairs = (
+        np.isin(demand.origin, stations) & np.isin(demand.destination, stations),
+        np.ix_(stations, stations),
+    )
+    ends = (np.searchsorted(stations, end[inside]) for end in (demand.origin, demand.destination))
+    return (
+        City(city.capacity[stations], city.ride_s[pairs], city.walk_s[pairs]),
+        Demand(len(stations), demand.edges_s, *ends, demand.slot[inside], demand.trips_per_day[inside]),
+    )

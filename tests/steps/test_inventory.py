@@ -41,10 +41,10 @@ def test_every_method_respects_the_fleet_and_all_but_half_fill_the_uphill_statio
     assert "only an approximate bound" in done.summary
 
 
-def test_search_is_the_default_and_hands_its_own_curves_to_the_trucks(run, plain):
-    network, alone = (run(each, plain) for each in ({}, {"inventory.curves": "single-station"}))
-    assert network.table("targets")["method"].unique().to_list() == ["search"]
-    assert "that single-station targets lose" in network.summary
+def test_search_is_the_default_and_can_hand_its_own_curves_to_the_trucks(run, plain):
+    network, alone = (run(each, plain) for each in ({"inventory.curves": "network"}, {}))
+    assert alone.table("targets")["method"].unique().to_list() == ["search"]
+    assert "that single-station targets lose" in alone.summary
     curves = [done.table("penalties").filter(station_id="007")["penalty"] for done in (network, alone)]
     assert curves[0].min() == pytest.approx(curves[1].min())
     assert (curves[0] - curves[1]).abs().max() > 0.5

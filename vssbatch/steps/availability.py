@@ -13,7 +13,7 @@ from vssbatch.models.demand import Demand
 from vssbatch.models.hidden_demand import correct
 from vssbatch.models.travel import distances_m
 from vssbatch.steps.job import Files, Job
-from vssbatch.steps.products import Calendar, Rates
+from vssbatch.steps.products import Calendar, Rates, Stations
 
 LEAST_COVERAGE, GOOD_COVERAGE = 0.02, 0.8
 _UNDERSTATED = "Demand is understated: riders who found no bike and gave up left no trip in the history."
@@ -45,9 +45,9 @@ def with_hidden_demand(job: Job, recorded: Demand, calendar: Calendar) -> Rates:
     if availability is None:
         job.assume(f"{_UNDERSTATED} `availability` in [city] would correct for that.")
         return Rates(recorded, None)
-    coverage, rates = job.work.call(
-        uncover_demand, recorded, availability, calendar, np.arange(recorded.stations)
-    )
+    members = job.get(Stations).members
+    own = np.arange(recorded.stations) if members is None else members
+    coverage, rates = job.work.call(uncover_demand, recorded, availability, calendar, own)
     if coverage < LEAST_COVERAGE:
         job.warn(
             f"{_UNDERSTATED} `availability` covers too little of the days of [demand] to correct for that."

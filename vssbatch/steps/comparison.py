@@ -1,17 +1,18 @@
 """Paired comparison of simulated plans, as a table and in words."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import polars as pl
 
 from vssbatch.models.paired import mean_interval, paired_difference, paired_p_value
 from vssbatch.results.schema import INTEGER, NUMBER, Column, Table, flag, text
 
+Plan = Literal["half", "status", "targets", "repositioned"]
 PLAN = text("plan", "`half` (capacity // 2), `status` (tonight as it stands), `targets` or `repositioned`.")
 SCENARIO = (
     PLAN,
-    text("policy", "The parking reservation policy: `none`."),
+    text("policy", "The parking reservation policy, followed by its threshold if the spec gives one."),
     text("source", "`sampled` from the demand, or `recorded` in the trip history."),
 )
 
@@ -45,6 +46,8 @@ COMPARISON = Table(
     (
         *SCENARIO,
         text("baseline", "The plan that differences are taken from."),
+        text("baseline_policy", "The policy that they are taken from."),
+        Column("threshold", NUMBER, "s, or riders an hour", "The policy's threshold.", nullable=True),
         Column("days", INTEGER, "days", "How many days were simulated."),
         flag("held_out", "Whether none of those days was used to make the plans."),
         Column("bikes", INTEGER, "bikes", "Bikes in the stations at the start of the day."),
@@ -66,23 +69,54 @@ COMPARISON = Table(
             nullable=True,
         ),
         Column("failures_per_failed_rider", NUMBER, "attempts", "The failures that she met.", nullable=True),
+        Column("ideal_h", NUMBER, "h a day", "Mean time that the direct rides would take."),
+        Column("excess_share", NUMBER, "share", "Excess time over that.", nullable=True),
+        Column("reserved_share", NUMBER, "share", "The share of trips that reserved a dock.", nullable=True),
+        Column("denials", NUMBER, "riders a day", "Mean riders who could not reserve at their destination."),
+        Column("wait_h", NUMBER, "h a day", "Mean time spent queueing for a dock."),
+        Column(
+            "policy_diff_h",
+            NUMBER,
+            "h a day",
+            "Excess time minus that of the same plan under the baseline policy.",
+        ),
+        Column(
+            "policy_diff_h_low", NUMBER, "h a day", "Lower end of its paired 95% interval.", nullable=True
+        ),
+        Column(
+            "policy_diff_h_high", NUMBER, "h a day", "Upper end of its paired 95% interval.", nullable=True
+        ),
     ),
 )
 
 
-def compare(days: pl.DataFrame, baseline: str, bikes: dict[str, int]) -> pl.DataFrame:
-    """The `comparison` rows for `simulated_days` rows, in which each scenario's days are in order."""
+def compare(
+    days: pl.DataFrame, baseline: str, bikes: dict[str, int], thresholds: dict[str, float | None]
+) -> pl.DataFrame:
+    """The `comparison` rows for `simulated_days` rows, in which each scenario's days are in order.
+
+    The first policy of `thresholds` is the baseline.
+    """
     scenarios = days.partition_by("plan", "policy", "source", as_dict=True)
-    rows = []
+    rows, usual = [], next(iter(thresholds))
     for (plan, policy, source), own in scenarios.items():
         row = {"plan": plan, "policy": policy, "source": source, "baseline": baseline, "days": own.height}
         row |= {
             "held_out": own["held_out"].all(),
             "bikes": bikes[plan],
-            "trips": own["trips"].to_numpy().mean(),
+            "baseline_policy": usual,
+            "threshold": thresholds[policy],
+            **{
+                name: own[name].to_numpy().mean()
+                for name in ("trips", "ideal_h", "reserved", "denials", "wait_h")
+            },
         }
+        found = paired_difference(
+            own["excess_h"].to_numpy(), scenarios[plan, usual, source]["excess_h"].to_numpy()
+        )
+        row |= {"policy_diff_h": found.mean, "policy_diff_h_low": found.low, "policy_diff_h_high": found.high}
         for name in _MEASURES:
-            values, others = own[name].to_numpy(), scenarios[baseline, policy, source][name].to_numpy()
+            values, others = own[name].to_numpy(), scenarios[baseline, usual, source][name].to_numpy()
             for column, found in (
                 (name, mean_interval(values)),
                 (f"{name}_diff", paired_difference(values, others)),
@@ -90,21 +124,24 @@ def compare(days: pl.DataFrame, baseline: str, bikes: dict[str, int]) -> pl.Data
                 row |= {column: found.mean, f"{column}_low": found.low, f"{column}_high": found.high}
             row[f"{name}_p"] = paired_p_value(values, others)
         rows.append(row | _ratios(row))
-    return pl.DataFrame(rows, infer_schema_length=None)
+    return pl.DataFrame(rows, infer_schema_length=None).drop("reserved")
 
 
 def _ratios(row: dict[str, Any]) -> dict[str, float | None]:
-    """The rest of Table 2 of Datner et al. (2017)."""
+    """The rest of Table 2 of Datner et al. (2017), and the axes of Figure 3 of Kaspi et al. (2014)."""
     failed = row["trips"] - row["ideal_trips"]
     fractions = {
         "excess_reduction": (-row["excess_h_diff"], row["excess_h"] - row["excess_h_diff"]),
         "ideal_share": (row["ideal_trips"], row["trips"]),
         "excess_min_per_failed_rider": (60 * row["excess_h"], failed),
         "failures_per_failed_rider": (row["failures"], failed),
+        "excess_share": (row["excess_h"], row["ideal_h"]),
+        "reserved_share": (row["reserved"], row["trips"]),
     }
     return {name: part / whole if whole > 1e-12 else None for name, (part, whole) in fractions.items()}
 
 
+_MOST_POLICIES = 6
 _PLANS = {
     "half": "with half-full stations",
     "status": "with the stations left as they stand",
@@ -116,7 +153,9 @@ _PLANS = {
 def in_words(comparison: pl.DataFrame) -> Iterator[str]:
     """For each source: what riders suffer under the baseline, and what the trucks and the targets change."""
     for rows in comparison.partition_by("source"):
-        by_plan = {row["plan"]: row for row in rows.iter_rows(named=True)}
+        by_plan = {
+            row["plan"]: row for row in rows.filter(policy=rows["baseline_policy"][0]).iter_rows(named=True)
+        }
         base = by_plan[rows["baseline"][0]]
         unseen = "" if base["source"] == "sampled" else " that the plans never saw" * base["held_out"]
         yield (
@@ -127,6 +166,11 @@ def in_words(comparison: pl.DataFrame) -> Iterator[str]:
         for plan in ("repositioned", "targets"):
             if plan in by_plan and plan != base["plan"]:
                 yield f"  {_PLANS[plan].capitalize()} ({base['source']}): {_change(by_plan[plan])}."
+        others = rows.filter(pl.col("policy") != pl.col("baseline_policy"), plan=base["plan"])
+        for row in (
+            others.sort("policy_diff_h", maintain_order=True).head(_MOST_POLICIES).iter_rows(named=True)
+        ):
+            yield f"  Under the policy {row['policy']} ({base['source']}): {_hours(row, 'policy_diff_h')}."
 
 
 def _change(row: dict[str, Any]) -> str:
@@ -134,10 +178,12 @@ def _change(row: dict[str, Any]) -> str:
         f"{abs(row[column]):,.0f} {'more' if row[column] > 0 else 'fewer'} failed {what}"
         for column, what in (("shortages_diff", "rentals"), ("surpluses_diff", "returns"))
     ]
-    hours, low, high = row["excess_h_diff"], row["excess_h_diff_low"], row["excess_h_diff_high"]
-    words = (
-        f"{', '.join(counts)}, {abs(hours):,.1f} rider hours {'more lost' if hours > 0 else 'saved'} a day"
-    )
+    return f"{', '.join(counts)}, {_hours(row, 'excess_h_diff')}"
+
+
+def _hours(row: dict[str, Any], column: str) -> str:
+    hours, low, high = row[column], row[f"{column}_low"], row[f"{column}_high"]
+    words = f"{abs(hours):,.1f} rider hours {'more lost' if hours > 0 else 'saved'} a day"
     if low is None:
         return f"{words} (one day gives no interval)"
     ends = sorted(0.0 + end * (1 if hours > 0 else -1) for end in (low, high))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
 
 import polars as pl
 
@@ -15,6 +15,9 @@ from vssbatch.results.publishing import Rows
 from vssbatch.results.schema import Table
 from vssbatch.steps.service_day import ServiceDay
 from vssbatch.steps.work import Work
+
+if TYPE_CHECKING:
+    from vssbatch.steps.products import Stations
 
 T = TypeVar("T")
 
@@ -97,6 +100,24 @@ class Job:
             raise RuntimeError(f"{source}: {before['kept']} rows were kept, but {counts} accounts for others")
         merged = before | {reason: before.get(reason, 0) + rows for reason, rows in counts.items()}
         self.count(source, merged | {"kept": counts.get("kept", 0)}, warnings)
+
+    def read_by_station(
+        self,
+        key: str,
+        patterns: list[str],
+        reader: Callable[..., Read],
+        stations: "Stations",
+        columns: tuple[str, ...],
+        *arguments: Any,
+    ) -> pl.DataFrame:
+        """`read` for a table whose `columns` name stations. Rows outside the job's cluster are counted and left out."""
+        rows = self.read(key, patterns, reader, stations.whole, *arguments).frame
+        own = stations.own_rows(rows, *columns)
+        if own.height < rows.height:
+            self.count_kept(
+                key.rpartition(".")[2], {"kept": own.height, "outside_cluster": rows.height - own.height}
+            )
+        return own
 
     def say(self, text: str) -> None:
         self._note(Note(self.step, "summary", text))

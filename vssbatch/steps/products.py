@@ -10,7 +10,7 @@ import polars as pl
 
 from vssbatch.inputs.history import TripSurvey
 from vssbatch.models.arrays import Bools, Floats, Ints
-from vssbatch.models.demand import Demand
+from vssbatch.models.demand import Days, Demand
 from vssbatch.models.hidden_demand import Correction
 from vssbatch.steps.job import Files
 
@@ -22,6 +22,9 @@ class Stations:
     frame: pl.DataFrame
     usable: Ints | None = None
     bikes: Ints | None = None
+    listed: pl.DataFrame | None = None
+    """If the job is cut down to a cluster: the whole list, of which these stations are the `members`."""
+    members: Ints | None = None
 
     @property
     def ids(self) -> pl.Series:
@@ -39,6 +42,21 @@ class Stations:
 
     def __len__(self) -> int:
         return self.frame.height
+
+    @property
+    def whole(self) -> pl.DataFrame:
+        """The list that users' other tables are matched against."""
+        return self.frame if self.listed is None else self.listed
+
+    def own_rows(self, rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
+        """Rows that refer to `whole`, or to depots after it, renumbered for these stations."""
+        if self.members is None:
+            return rows
+        at, size = pl.col(columns), self.whole.height
+        own = at.replace_strict(list(self.members), range(len(self)), default=None, return_dtype=pl.Int32)
+        return rows.with_columns(pl.when(at >= size).then(at - size + len(self)).otherwise(own)).drop_nulls(
+            columns
+        )
 
     def some(self, chosen: Sequence[int] | Ints) -> str:
         """A few ids, for a message."""
@@ -117,3 +135,13 @@ class Inventory:
 
     plan: str
     bikes: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """What was simulated: the plans' inventories, the days, and the rows of `simulated_days`."""
+
+    plans: dict[str, Ints]
+    sampled_days: int
+    recorded: Days | None
+    days: pl.DataFrame

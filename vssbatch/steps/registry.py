@@ -3,7 +3,9 @@
 from typing import Any
 
 from vssbatch.results.common import COMMON_TABLES
+from vssbatch.steps.bounds import BoundsStep
 from vssbatch.steps.city import CityStep
+from vssbatch.steps.clusters import ClustersStep
 from vssbatch.steps.demand import DemandStep
 from vssbatch.steps.demand_model import DemandModelStep
 from vssbatch.steps.docks import DocksStep
@@ -16,6 +18,7 @@ from vssbatch.steps.travel import RidingStep, StreetsStep
 
 STEPS: tuple[type[Step[Any]], ...] = (
     CityStep,
+    ClustersStep,
     DemandStep,
     DemandModelStep,
     StreetsStep,
@@ -24,6 +27,7 @@ STEPS: tuple[type[Step[Any]], ...] = (
     InventoryStep,
     RepositionStep,
     SimulateStep,
+    BoundsStep,
     DocksStep,
 )
 

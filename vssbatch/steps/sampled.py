@@ -17,6 +17,7 @@ from vssbatch.models.simulation import (
     build_sampler,
     simulate_sampled,
 )
+from vssbatch.models.simulation.runs import PLAIN, Regulations
 from vssbatch.models.simulation.sampling import each_sampled_day
 from vssbatch.steps.job import Job
 from vssbatch.steps.work import Work
@@ -54,16 +55,13 @@ class Sampled:
         tasks = -(-days // max(1, int(TRIPS_PER_TASK / (self.day_size * plans))))
         return list(pairwise(days * task // tasks for task in range(tasks + 1)))
 
-    def outcomes(self, bikes: Ints, purpose: str, days: int) -> list[Outcomes]:
+    def outcomes(
+        self, bikes: Ints, purpose: str, days: int, regulations: Regulations = PLAIN
+    ) -> list[Outcomes]:
         plans = np.asarray(bikes, np.int32)
+        batches = self.batches(days, len(plans) * len(regulations))
         return self.work.map(
-            simulate_days,
-            self.batches(days, len(plans)),
-            self.network,
-            self.sampler,
-            plans,
-            self.seed,
-            purpose,
+            simulate_days, batches, self.network, self.sampler, plans, self.seed, purpose, regulations
         )
 
     def excess_h(self, bikes: Ints, purpose: str, days: int) -> Floats:
@@ -80,9 +78,17 @@ class Sampled:
 
 
 def simulate_days(
-    batch: Batch, network: Network, sampler: Sampler, bikes: Ints, seed: int, purpose: str
+    batch: Batch,
+    network: Network,
+    sampler: Sampler,
+    bikes: Ints,
+    seed: int,
+    purpose: str,
+    regulations: Regulations,
 ) -> Outcomes:
-    return simulate_sampled(network, sampler, bikes, seed, purpose, batch[0], batch[1] - batch[0])
+    return simulate_sampled(
+        network, sampler, bikes, seed, purpose, batch[0], batch[1] - batch[0], regulations
+    )
 
 
 def price_inventories(

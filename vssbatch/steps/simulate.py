@@ -1,11 +1,11 @@
 """`[simulate]`: every plan on the same days, and how they compare."""
 
 import datetime as dt
-from typing import Literal
+from typing import Annotated, get_args
 
 import numpy as np
 import polars as pl
-from pydantic import Field
+from pydantic import BeforeValidator, Field, field_validator
 
 from vssbatch.inputs.calendar import select_days
 from vssbatch.models.arrays import Ints
@@ -16,16 +16,18 @@ from vssbatch.models.simulation import (
     Outcomes,
     simulate,
 )
+from vssbatch.models.simulation.runs import PLAIN, Regulations
 from vssbatch.results.schema import DATE, INTEGER, NUMBER, STATION_ID, Column, Table, flag
-from vssbatch.steps.comparison import COMPARISON, PLAN, SCENARIO, compare, in_words
+from vssbatch.steps.comparison import COMPARISON, PLAN, SCENARIO, Plan, compare, in_words
 from vssbatch.steps.demand import Period, days_in_words, recorded_days
 from vssbatch.steps.job import Job
-from vssbatch.steps.products import Calendar, History, Inventory, Stations
+from vssbatch.steps.policies import PolicySettings, as_policy, regulations
+from vssbatch.steps.products import Calendar, Evaluation, History, Inventory, Stations
 from vssbatch.steps.sampled import EVALUATE, Sampled
 from vssbatch.steps.settings import Settings
 from vssbatch.steps.step import Step
 
-PLANS = ("half", "status", "targets", "repositioned")
+PLANS = get_args(Plan)
 
 
 class SimulateSettings(Settings):
@@ -35,8 +37,22 @@ class SimulateSettings(Settings):
     """How many days to sample from the demand."""
     replay: Period | None = None
     """Also run the recorded days of this span that are of the kind `[demand]` selects."""
-    baseline: Literal["half", "status", "targets", "repositioned"] | None = None
+    baseline: Plan | None = None
     """The plan that the others are compared with. Default: `status` if there is one, else `half`."""
+    policies: list[
+        Annotated[PolicySettings, BeforeValidator(as_policy, json_schema_input_type=str | PolicySettings)]
+    ] = Field(default=[PolicySettings(name="none")], min_length=1, max_length=100)
+    """Parking reservation policies, each a name or a table with its threshold. The others are compared with "none",
+    or without it with the first. Default: ["none"]."""
+    waiting: bool = False
+    """Whether riders wait at a full station when they expect that to be quicker than riding on."""
+
+    @field_validator("policies")
+    @classmethod
+    def _each_once(cls, policies: list[PolicySettings]) -> list[PolicySettings]:
+        if len({each.label for each in policies}) < len(policies):
+            raise ValueError("a policy is listed twice")
+        return sorted(policies, key=lambda each: each.name != "none")
 
 
 INVENTORIES = Table(
@@ -66,6 +82,10 @@ SIMULATED_DAYS = Table(
             "attempts",
             "Failed attempts to rent or return, those while roaming included.",
         ),
+        Column("reserved", INTEGER, "trips", "Trips that reserved a dock."),
+        Column("denials", INTEGER, "riders", "Riders who could not reserve a dock at their destination."),
+        Column("waited", INTEGER, "riders", "Riders who queued for a dock."),
+        Column("wait_h", NUMBER, "h", "Their time in the queue, which is part of `excess_h`."),
     ),
 )
 
@@ -85,6 +105,7 @@ class SimulateStep(Step[SimulateSettings]):
     name = section = "simulate"
     settings_type = SimulateSettings
     uses = (Inventory,)
+    provides = (Evaluation,)
     tables = (INVENTORIES, SIMULATED_DAYS, SIMULATED_STATIONS, COMPARISON)
 
     def needs(self) -> tuple[type, ...]:
@@ -108,10 +129,13 @@ class SimulateStep(Step[SimulateSettings]):
             raise job.refuse("simulate.baseline", f"this job has only the plans {', '.join(names)}.")
         bikes = np.array([each.bikes for each in plans], np.int32)
         sampled = Sampled.of(job)
-        days = []
+        days, trips, rules = [], None, self._regulations(job)
+        scenarios = pl.DataFrame(
+            [{"plan": plan, "policy": each.label} for each in self.settings.policies for plan in names]
+        )
         if self.settings.days:
-            batches = sampled.outcomes(bikes, EVALUATE, self.settings.days)
-            days.append(_record(job, names, "sampled", batches, [None] * self.settings.days))
+            batches = sampled.outcomes(bikes, EVALUATE, self.settings.days, rules)
+            days.append(_record(job, scenarios, "sampled", batches, [None] * self.settings.days))
             job.assume(
                 "Intervals on sampled days cover chance under the fitted demand, not errors in that demand."
             )
@@ -119,17 +143,27 @@ class SimulateStep(Step[SimulateSettings]):
             edges_s = job.get(Calendar).edges_s
             trips = job.work.call(recorded_days, job.get(History), self._dates, edges_s[0], edges_s[-1])
             job.assume("Recorded days hold only the trips that succeeded, so they understate failures.")
-            batches = [job.work.call(simulate_recorded_days, sampled.network, bikes, trips)]
-            days.append(_record(job, names, "recorded", batches, list(self._dates)))
+            batches = [job.work.call(simulate_recorded_days, sampled.network, bikes, trips, rules)]
+            days.append(_record(job, scenarios, "recorded", batches, list(self._dates)))
         for plan in plans:
             job.add(
                 INVENTORIES,
                 pl.DataFrame({"plan": plan.plan, "station_id": job.get(Stations).ids, "bikes": plan.bikes}),
             )
-        comparison = compare(pl.concat(days), baseline, {each.plan: int(each.bikes.sum()) for each in plans})
+        job.put(Evaluation(dict(zip(names, bikes, strict=True)), self.settings.days, trips, pl.concat(days)))
+        thresholds = {each.label: each.threshold for each in self.settings.policies}
+        comparison = compare(
+            pl.concat(days), baseline, {each.plan: int(each.bikes.sum()) for each in plans}, thresholds
+        )
         job.add(COMPARISON, comparison)
         for line in in_words(comparison):
             job.say(line)
+
+    def _regulations(self, job: Job) -> Regulations:
+        policies = [(each.name, each.threshold) for each in self.settings.policies]
+        if policies == [("none", None)] and not self.settings.waiting:
+            return PLAIN
+        return job.work.call(regulations, policies, self.settings.waiting, job.get(Demand), job.get(City))
 
 
 def _replayed_dates(job: Job, replay: Period) -> tuple[dt.date, ...]:
@@ -149,12 +183,12 @@ def _replayed_dates(job: Job, replay: Period) -> tuple[dt.date, ...]:
     return dates
 
 
-def simulate_recorded_days(network: Network, bikes: Ints, days: Days) -> Outcomes:
-    return simulate(network, bikes, days)
+def simulate_recorded_days(network: Network, bikes: Ints, days: Days, rules: Regulations) -> Outcomes:
+    return simulate(network, bikes, days, rules)
 
 
 def _record(
-    job: Job, plans: list[str], source: str, batches: list[Outcomes], dates: list[dt.date | None]
+    job: Job, scenarios: pl.DataFrame, source: str, batches: list[Outcomes], dates: list[dt.date | None]
 ) -> pl.DataFrame:
     """Add the rows of one source, and return those of its days."""
 
@@ -164,16 +198,27 @@ def _record(
     def mean(measure: str) -> np.ndarray:
         return np.sum([getattr(batch, measure) for batch in batches], axis=0).ravel() / len(dates)
 
-    scenarios = pl.DataFrame({"plan": plans, "policy": "none", "source": source})
+    scenarios = scenarios.with_columns(source=pl.lit(source))
     calendar = pl.DataFrame({"date": pl.Series(dates, dtype=pl.Date)}).with_row_index("day")
     seen = pl.col("date").is_in(list(job.get(Calendar).dates)).fill_null(False)
     days = scenarios.join(calendar, how="cross", maintain_order="left_right").with_columns(
         held_out=~seen,
         excess_h=daily("excess_s") / 3600,
+        wait_h=daily("wait_s") / 3600,
         ideal_h=daily("ideal_s") / 3600,
         **{
             name: daily(name)
-            for name in ("trips", "ideal_trips", "shortages", "surpluses", "abandoned", "failures")
+            for name in (
+                "trips",
+                "ideal_trips",
+                "shortages",
+                "surpluses",
+                "abandoned",
+                "failures",
+                "reserved",
+                "denials",
+                "waited",
+            )
         },
     )
     stations = scenarios.join(job.get(Stations).ids.to_frame(), how="cross", maintain_order="left_right")

@@ -1,6 +1,7 @@
 """Tonight's state of the stations: as reported, or derived from a recorded day."""
 
 import datetime as dt
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,7 @@ class StatusStep(Step[CitySettings]):
 
 def _reported(job: Job, patterns: list[str], settings: CitySettings) -> Tonight:
     stations = job.get(Stations)
-    rows = job.read("city.status", patterns, read_status, stations.frame).frame
+    rows = job.read_by_station("city.status", patterns, read_status, stations, ("station",))
     if settings.status_max_age_s or settings.has_live_status:
         oldest: Any = None if rows["reported_at"].has_nulls() else rows["reported_at"].min()
         if oldest is None and not settings.status_max_age_s:
@@ -86,7 +87,7 @@ def _reported(job: Job, patterns: list[str], settings: CitySettings) -> Tonight:
     bikes, usable, is_open = stations.capacity // 2, stations.capacity.copy(), np.zeros(len(stations), bool)
     bikes[listed], is_open[listed] = rows["bikes"].to_numpy(), is_working
     usable[listed] = _usable_docks(rows, usable[listed], is_working)
-    job.put(Stations(stations.frame, usable, bikes))
+    job.put(replace(stations, usable=usable, bikes=bikes))
     if len(listed) < len(stations):
         job.assume("Stations without a status are taken to be half full, and trucks do not stop at them.")
     if len(closed := listed[~is_working]):

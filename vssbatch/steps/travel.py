@@ -35,14 +35,19 @@ class StreetsStep(Step[CitySettings]):
         return "travel times from " + ("the table given" if self.settings.travel_times else "coordinates")
 
     def read(self, job: Job) -> None:
-        settings, stations = self.settings, job.get(Stations).frame
+        settings, stations = self.settings, job.get(Stations)
         given = None
         if settings.travel_times:
-            depots = tuple(name if name not in stations["station_id"] else "" for name in DEPOT_IDS)
-            given = job.read(
-                "city.travel_times", settings.travel_times, read_travel_times, stations, depots
-            ).frame
-        lat, lon = (stations[name].cast(pl.Float64).to_numpy() for name in ("lat", "lon"))
+            depots = tuple(name if name not in stations.ids else "" for name in DEPOT_IDS)
+            given = job.read_by_station(
+                "city.travel_times",
+                settings.travel_times,
+                read_travel_times,
+                stations,
+                ("origin", "destination"),
+                depots,
+            )
+        lat, lon = (stations.frame[name].cast(pl.Float64).to_numpy() for name in ("lat", "lon"))
         job.put(Streets(given, lat, lon, settings.detour, settings.drive_kmh))
 
 

@@ -93,7 +93,7 @@ def _watch(
             state.bikes[here] += -1 if is_rental else 1
             state.cursor[0] += 1
         else:
-            play_next(network, trips, timetable, state, queued)
+            play_next(network, trips, timetable, state, None, queued)
 
 
 @inlined

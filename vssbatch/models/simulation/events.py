@@ -15,6 +15,7 @@ START = 0  # at her origin, wanting a bike
 ARRIVE = 1  # at her destination, wanting a dock
 RETRY_RENTAL = 2  # on foot at another station
 RETRY_RETURN = 3  # on her bike at another station, or back at her destination
+GIVE_UP = 4  # in a queue for a dock, at the end of her patience
 
 _KIND_BITS = 3
 MOST_TRIPS = 1 << (31 - _KIND_BITS)

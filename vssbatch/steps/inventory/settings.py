@@ -19,9 +19,9 @@ class InventorySettings(Settings):
     (Raviv and Kolka). The last three are those of Datner et al."""
     fleet: int | None = Field(None, ge=0)
     """The targets use at most this many bikes."""
-    curves: Literal["network", "single-station"] | None = None
-    """The penalties for the trucks and the ranges: riders' lost time with spill-over to neighbours, or a station's own
-    failures. Default: "single-station" for that method and for "half", else "network"."""
+    curves: Literal["single-station", "network"] = "single-station"
+    """The penalties that the trucks work to: a station's own failures, or riders' lost time with spill-over to its
+    neighbours. The second pays only where the trucks can bring most stations near their targets."""
     shortage_weight: float = Field(1.0, ge=0)
     """In single-station curves, the penalty for a rider who finds no bike."""
     surplus_weight: float = Field(1.0, ge=0)
@@ -39,7 +39,5 @@ class InventorySettings(Settings):
     """Where the paper's searches begin. "random" may be listed several times."""
 
     @property
-    def has_network_curves(self) -> bool:
-        return self.curves == "network" or (
-            self.curves is None and self.method not in ("single-station", "half")
-        )
+    def counts_the_network(self) -> bool:
+        return self.method not in ("single-station", "half")

@@ -70,10 +70,10 @@ class InventoryStep(Step[InventorySettings]):
 
     def read(self, job: Job) -> None:
         settings = self.settings
-        if settings.has_network_curves and (settings.shortage_weight, settings.surplus_weight) != (1, 1):
+        if settings.counts_the_network and (settings.shortage_weight, settings.surplus_weight) != (1, 1):
             job.warn(
-                "`shortage_weight` and `surplus_weight` shape only single-station curves: network curves weigh "
-                'each failure by the time that it costs. Set inventory.method = "single-station" to use them.'
+                "`shortage_weight` and `surplus_weight` shape only single-station curves. The targets weigh each "
+                'failure by the time that it costs, unless inventory.method is "single-station".'
             )
 
     def compute(self, job: Job) -> None:
@@ -89,9 +89,12 @@ class InventoryStep(Step[InventorySettings]):
         else:
             bikes = self._choose(job, penalty, alone.solution)
         job.say(f"The targets put {bikes.sum():,} bikes in the stations.")
-        if settings.has_network_curves:
-            penalty = self._network_curves(job, penalty, bikes, alone.solution)
-        targets = ranges_around(bikes, penalty, stations.capacity, settings.tolerance)
+        network = penalty
+        if settings.counts_the_network or settings.curves == "network":
+            network = self._network_curves(job, penalty, bikes, alone.solution)
+        own = network if settings.counts_the_network else penalty
+        penalty = network if settings.curves == "network" else penalty
+        targets = ranges_around(bikes, own, stations.capacity, settings.tolerance)
         check_targets(targets, stations.capacity, settings.fleet)
         job.put(Penalties(penalty))
         job.put(Goal(targets.target, settings.fleet))
@@ -161,9 +164,10 @@ class InventoryStep(Step[InventorySettings]):
                 f"On {days:,} fresh sampled days they save {gain.mean:,.2f} rider hours a day (95% interval "
                 f"{gain.low:,.2f} to {gain.high:,.2f}) of the {hours[1].mean():,.1f} that single-station targets lose."
             )
-        job.assume(
-            f"A penalty of 1 stands for an average failure, which costs a rider {60 * failure_h:.1f} minutes."
-        )
+        if self.settings.curves == "network":
+            job.assume(
+                f"A penalty of 1 stands for an average failure, which costs {60 * failure_h:.1f} minutes."
+            )
         curves_h = sampled.spill_over_h(bikes, "inventory curves", 2 * days, most_bikes)[0]
         return job.work.call(network_penalties, curves_h, penalty, most_bikes, failure_h)
 

@@ -34,7 +34,9 @@ class RepositionStep(Step[RepositionSettings]):
     def read(self, job: Job) -> None:
         settings, stations = self.settings, job.get(Stations)
         if settings.penalties:
-            rows = job.read("reposition.penalties", settings.penalties, read_penalties, stations.frame).frame
+            rows = job.read_by_station(
+                "reposition.penalties", settings.penalties, read_penalties, stations, ("station",)
+            )
             self._penalties = Penalties(_as_matrix(rows, len(stations)))
         self._places = find_places(job, settings)
         if settings.formulation:

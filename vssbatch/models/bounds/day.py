@@ -1,0 +1,52 @@
+"""The day that a bound is for, and what is proven of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from vssbatch.models.arrays import Floats, Ints, require
+from vssbatch.models.itineraries import Itineraries, itineraries_via, walking_excess_s
+from vssbatch.models.simulation.network import Network, for_kernels
+from vssbatch.models.simulation.timetable import Trips, trips_for_kernels
+from vssbatch.models.solving import Status
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    network: Network
+    trips: Trips
+    bikes: Ints
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "network", for_kernels(self.network))
+        object.__setattr__(self, "trips", trips_for_kernels(*self.trips))
+        require(self.bikes.shape == (self.network.size,), "each station needs a number of bikes")
+
+    def __len__(self) -> int:
+        return len(self.trips.start_s)
+
+    @cached_property
+    def room(self) -> Ints:
+        """A station that starts above its capacity may stay there, which only lowers a bound."""
+        return np.maximum(self.network.capacity, self.bikes)
+
+    @cached_property
+    def walking_s(self) -> Floats:
+        return walking_excess_s(self.network, self.trips)
+
+    @cached_property
+    def direct(self) -> Itineraries:
+        return itineraries_via(
+            self.network, self.trips, np.arange(len(self)), self.trips.origin, self.trips.destination
+        )
+
+
+class Bound(NamedTuple):
+    """The model's least excess time lies from `lower_s` to `upper_s`, which is None if no solution was found."""
+
+    lower_s: float
+    upper_s: float | None
+    status: Status
+    seconds: float

@@ -1,0 +1,127 @@
+"""`[clusters]`: nearly self-contained groups of stations, and a job cut down to one of them."""
+
+from dataclasses import replace
+from typing import Annotated, Self
+
+import numpy as np
+import polars as pl
+from pydantic import Field, model_validator
+
+from vssbatch.inputs.districts import trips_between, within
+from vssbatch.models.arrays import Floats, Ints
+from vssbatch.models.communities import containment, find_clusters
+from vssbatch.results.schema import INTEGER, NUMBER, STATION_ID, Column, Table
+from vssbatch.steps.city import need_history
+from vssbatch.steps.job import Job
+from vssbatch.steps.products import History, Stations
+from vssbatch.steps.settings import Id, Settings
+from vssbatch.steps.step import Step
+
+
+class ClustersSettings(Settings):
+    """Groups of stations that can be studied apart. Sweep "clusters.use" to run a study in each."""
+
+    use: int | None = Field(None, ge=0)
+    """Run the rest of the job on this cluster alone, counting from 0. Default: only list the clusters."""
+    groups: list[Annotated[list[Id], Field(min_length=2)]] | None = Field(None, min_length=1)
+    """Your own clusters, as lists of station ids. Default: they are found from the trips, and the busiest is 0."""
+    min_stations: int = Field(6, ge=2)
+    """The fewest stations of a cluster that is found."""
+    max_stations: int = Field(40, ge=2, le=1000)
+    """The most."""
+    min_contained: float = Field(0.5, ge=0, le=1)
+    """The least share of its stations' one-way trips that stay within it."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.min_stations > self.max_stations:
+            raise ValueError(
+                f"`min_stations` ({self.min_stations}) is above `max_stations` ({self.max_stations})"
+            )
+        return self
+
+
+CLUSTERS = Table(
+    "clusters",
+    "The stations of each cluster. The last three columns describe the cluster, over the whole history.",
+    (
+        Column("cluster", INTEGER, "index", "The cluster, from 0."),
+        STATION_ID,
+        Column("trips", INTEGER, "trips", "Trips that start and end in it."),
+        Column("ending_inside", NUMBER, "share", "Of the trips that start in it, those that end in it."),
+        Column("starting_inside", NUMBER, "share", "Of the trips that end in it, those that start in it."),
+    ),
+)
+
+
+class ClustersStep(Step[ClustersSettings]):
+    name = section = "clusters"
+    settings_type = ClustersSettings
+    tables = (CLUSTERS,)
+
+    def needs(self) -> tuple[type, ...]:
+        return (Stations, History)
+
+    def describe(self) -> str:
+        return self._found
+
+    def read(self, job: Job) -> None:
+        settings, stations, history = self.settings, job.get(Stations), need_history(job)
+        trips = job.work.call(count_between, history)
+        if settings.groups:
+            groups = [_listed(job, stations, group) for group in settings.groups]
+        else:
+            groups = job.work.call(
+                find_clusters, trips, settings.min_stations, settings.max_stations, settings.min_contained
+            )
+        rows = [
+            (k, station_id, int(trips[np.ix_(members, members)].sum()), *shares)
+            for k, members in enumerate(groups)
+            for shares in [containment(trips, members)]
+            for station_id in stations.ids.gather(members)
+        ]
+        self._rows = CLUSTERS.frame(rows)
+        self._found = f"{len(groups)} clusters, with {len(rows):,} of the {len(stations):,} stations"
+        if settings.use is not None:
+            if settings.use >= len(groups):
+                raise job.refuse("clusters.use", f"there are {len(groups)} clusters, counted from 0.")
+            self._cut_down(job, groups[settings.use], trips)
+
+    def compute(self, job: Job) -> None:
+        job.add(CLUSTERS, self._rows)
+        job.say(f"There are {self._found}.")
+
+    def _cut_down(self, job: Job, members: Ints, trips: Floats) -> None:
+        stations, history = job.get(Stations), job.get(History)
+        if not trips[np.ix_(members, members)].any():
+            raise job.refuse("clusters.use", "no trip starts and ends within that cluster.")
+        part = job.work.call(cut_history, history, members.tolist())
+        job.count("trips", part.survey.counts)
+        job.count_kept("stations", {"kept": len(members), "outside_cluster": len(stations) - len(members)})
+        job.put(part)
+        job.put(Stations(stations.frame[members], listed=stations.frame, members=members))
+        names = stations.frame[members].select(pl.coalesce("name", "station_id")).to_series()
+        job.say(
+            f"Cluster {self.settings.use} has {len(members)} stations around "
+            f"{names[int(trips[members].sum(axis=1).argmax())]}. "
+            "Trips to and from the rest of the city are left out: "
+            f"{1 - containment(trips, members)[0]:.0%} of those that start here."
+        )
+
+
+def _listed(job: Job, stations: Stations, group: list[str]) -> Ints:
+    position = {station_id: k for k, station_id in enumerate(stations.ids)}
+    if unknown := [station_id for station_id in group if station_id not in position]:
+        raise job.refuse(
+            "clusters.groups",
+            f"there is no station {unknown[0]!r}. The ids are: {stations.some(range(len(stations)))}",
+        )
+    return np.unique([position[station_id] for station_id in group])
+
+
+def count_between(history: History) -> Floats:
+    return trips_between(history.survey)
+
+
+def cut_history(history: History, members: list[int]) -> History:
+    return replace(history, survey=within(history.survey, members))
