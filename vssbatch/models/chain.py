@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import poisson
 
 from vssbatch.models.arrays import Floats, Ints, require
 from vssbatch.models.city import City
@@ -125,3 +126,18 @@ def _step_back(
         for bikes in range(len(ahead)):
             given[bikes] = spare[bikes]
             ahead[bikes] += chance * spare[bikes]
+
+
+def chance_of_no_failure(rentals: Floats, returns: Floats, capacity: Ints, most_bikes: Ints) -> Floats:
+    """[station, starting inventory], for one slot with so many riders expected. Columns past `most_bikes` are 0."""
+    levels, events = np.arange(most_bikes.max(initial=0) + 1), (rentals + returns)[:, None]
+    renting = np.divide(rentals[:, None], events, out=np.zeros(events.shape), where=events > 0)
+    is_level = levels <= most_bikes[:, None]
+    given, chance = 1.0 * is_level, np.zeros(is_level.shape)
+    for count in range(int(events.max() + 10 * math.sqrt(events.max())) + 20):
+        chance += poisson.pmf(count, events) * given
+        around = np.pad(given, ((0, 0), (1, 1)))
+        given = is_level * (
+            renting * around[:, :-2] + (1 - renting) * around[:, 2:] * (levels < capacity[:, None])
+        )
+    return chance

@@ -1,7 +1,8 @@
 """When a search stops, and what it returns."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Generic, Literal, TypeVar
+from typing import Generic, Literal, TypeVar, get_args
 
 from vssbatch.models.arrays import require
 
@@ -38,3 +39,9 @@ class Solved(Generic[T]):
         if self.bound is None:
             return None
         return max(0.0, self.objective - self.bound) / max(abs(self.objective), 1e-9)
+
+
+def worst_status(statuses: Iterable[Status]) -> Status:
+    """For a solution that is put together from parts. That each is optimal proves nothing of the whole."""
+    seen, worst_first = set(statuses), get_args(Status)[:0:-1]
+    return next((status for status in worst_first if status in seen), "converged")

@@ -38,13 +38,17 @@ class Riding:
         require(0 <= self.round_trip_s < np.inf, "a round trip's time must be finite and not negative")
 
 
-def distances_m(lat: Floats, lon: Floats) -> Floats:
-    """Great-circle metres between all points, given in degrees."""
-    north, east = np.radians(np.asarray(lat, np.float64)), np.radians(np.asarray(lon, np.float64))
-    require(north.ndim == 1 and north.shape == east.shape, "each point needs a latitude and a longitude")
-    points = (np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north))
+def distances_m(lat: Floats, lon: Floats, *others: Floats) -> Floats:
+    """Great-circle metres between all points, given in degrees; or from those to `others` (lat, lon)."""
+
+    def on_sphere(lat: Floats, lon: Floats) -> tuple[Floats, Floats, Floats]:
+        north, east = np.radians(np.asarray(lat, np.float64)), np.radians(np.asarray(lon, np.float64))
+        require(north.ndim == 1 and north.shape == east.shape, "each point needs a latitude and a longitude")
+        return np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
+
     # Chords need no trigonometry per pair, and stay accurate between close neighbours.
-    chord = np.sqrt(sum(np.subtract.outer(axis, axis) ** 2 for axis in points))
+    axes = zip(on_sphere(lat, lon), on_sphere(*(others or (lat, lon))), strict=True)
+    chord = np.sqrt(sum(np.subtract.outer(*axis) ** 2 for axis in axes))
     return 2 * _EARTH_RADIUS_M * np.arcsin(np.minimum(chord / 2, 1.0))
 
 

@@ -1,6 +1,8 @@
 """`[city] availability`: the stations' recorded bikes and docks. The rows stay on the workers."""
 
+import datetime as dt
 from dataclasses import dataclass
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
@@ -15,6 +17,7 @@ from vssbatch.models.travel import distances_m
 from vssbatch.steps.job import Files, Job
 from vssbatch.steps.products import Calendar, Rates, Stations
 
+RECENT = dt.timedelta(hours=3)
 LEAST_COVERAGE, GOOD_COVERAGE = 0.02, 0.8
 _UNDERSTATED = "Demand is understated: riders who found no bike and gave up left no trip in the history."
 
@@ -28,6 +31,8 @@ class Availability:
     stations: Read
     counts: dict[str, int]
     notes: tuple[str, ...]
+    days: pl.DataFrame
+    """Each local `date`, with its rows as `trips`, since days are selected as for a trip history."""
 
     def snapshots(self) -> pl.DataFrame:
         """The rows of `read_availability`. Call it within a task."""
@@ -36,7 +41,24 @@ class Availability:
 
 def survey_availability(files: Files, timezone: str, stations: Read) -> Availability:
     read = read_availability(files.locations, stations.frame, timezone)
-    return Availability(files, timezone, with_capacities(stations, read.frame), read.counts, read.notes)
+    days = (
+        read.frame.group_by(date=pl.col("time").dt.convert_time_zone(timezone).dt.date())
+        .len("trips")
+        .sort("date")
+    )
+    return Availability(files, timezone, with_capacities(stations, read.frame), read.counts, read.notes, days)
+
+
+def status_at(availability: Availability, at: dt.datetime) -> pl.DataFrame:
+    """Each station's last snapshot in the hours up to a time, with the columns of `read_status`."""
+    at = (at if at.tzinfo else at.replace(tzinfo=ZoneInfo(availability.timezone))).astimezone(dt.UTC)
+    rows = availability.snapshots().filter(pl.col("time").is_between(at - RECENT, at))
+    return rows.unique("station", keep="last", maintain_order=True).select(
+        pl.col("station", "bikes", "docks").cast(pl.Int32),
+        is_installed="in_service",
+        **dict.fromkeys(("is_renting", "is_returning"), True),
+        **dict.fromkeys(("disabled_bikes", "disabled_docks"), 0),
+    )
 
 
 def with_hidden_demand(job: Job, recorded: Demand, calendar: Calendar) -> Rates:

@@ -1,9 +1,9 @@
 """`[city]`: the stations and the trip history."""
 
 import zoneinfo
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Discriminator, Field, Tag, field_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from vssbatch import storage
 from vssbatch.inputs.history import survey_trips
@@ -14,19 +14,27 @@ from vssbatch.results.schema import INTEGER, NUMBER, STATION_ID, Column, Table, 
 from vssbatch.steps.availability import Availability, survey_availability
 from vssbatch.steps.job import Files, Job
 from vssbatch.steps.products import History, Inventory, Stations
-from vssbatch.steps.settings import Date, Locations, Settings
+from vssbatch.steps.settings import Date, Instant, Locations, Settings
 from vssbatch.steps.step import Step
 
 
-class ReplayedStatus(Settings):
-    """A night's state derived from the trips, for dates with no recorded status."""
+class DerivedStatus(Settings):
+    """A state taken from a history, for dates with no status file. Give one of the keys."""
 
-    replay: Date
+    replay: Date | None = None
     """The stations start half full, this recorded day is simulated, and what it leaves is tonight's state."""
+    at: Instant | None = None
+    """Each station's last snapshot in `availability` in the three hours up to this local time."""
+
+    @model_validator(mode="after")
+    def _one_key(self) -> Self:
+        if (self.replay is None) == (self.at is None):
+            raise ValueError("give either `replay` or `at`")
+        return self
 
 
 def _status_kind(value: Any) -> str:
-    return "(table)" if isinstance(value, dict | ReplayedStatus) else "(files)"
+    return "(table)" if isinstance(value, dict | DerivedStatus) else "(files)"
 
 
 def check_timezone(name: str) -> str:
@@ -46,12 +54,12 @@ class CitySettings(Settings):
     """The trip history: Parquet, CSV, gz or zip."""
     status: (
         Annotated[
-            Annotated[Locations, Tag("(files)")] | Annotated[ReplayedStatus, Tag("(table)")],
+            Annotated[Locations, Tag("(files)")] | Annotated[DerivedStatus, Tag("(table)")],
             Discriminator(_status_kind),
         ]
         | None
     ) = None
-    """Tonight's state: GBFS station_status, a table (station_id, bikes), or `{ replay = DATE }`."""
+    """Tonight's state: GBFS station_status, a table (station_id, bikes), `{ replay = DATE }` or `{ at = TIME }`."""
     status_max_age_s: float | None = Field(None, gt=0)
     """Refuse a GBFS status older than this. Default: 900 for a web address, and no limit for a file."""
     availability: Locations | None = None

@@ -13,7 +13,7 @@ from vssbatch.inputs.rates import count_demand
 from vssbatch.inputs.recorded import recorded_trips
 from vssbatch.models.demand import Days, Demand
 from vssbatch.results.schema import NUMBER, Column, Table, text
-from vssbatch.steps.availability import with_hidden_demand
+from vssbatch.steps.availability import Availability, with_hidden_demand
 from vssbatch.steps.city import need_history
 from vssbatch.steps.job import Job
 from vssbatch.steps.products import Calendar, History, Rates, Stations
@@ -130,17 +130,25 @@ class DemandStep(Step[DemandSettings]):
         return f"rates per {self.settings.slot_minutes} minutes, from {self._days}"
 
     def read(self, job: Job) -> None:
-        settings, history = self.settings, need_history(job)
+        settings, availability = self.settings, job.find(Availability)
+        # Without trips, only the days are chosen, for the steps that can work from snapshots.
+        source, days = (
+            ("availability", availability.days)
+            if availability and not job.find(History)
+            else ("trips", need_history(job).survey.days)
+        )
         weekdays, exclude = _weekdays(job, settings), tuple(settings.exclude)
-        first, last = _window(job, settings, history)
-        chosen = select_days(history.survey.days, weekdays, first, last, exclude, settings.holidays)
+        first, last = _window(job, settings, days)
+        chosen = select_days(days, weekdays, first, last, exclude, settings.holidays)
         if not chosen.dates:
+            what = "trips" if source == "trips" else "snapshots"
             before = f" before {job.service_day.date}" if job.service_day else ""
             raise job.refuse(
                 "demand",
-                f"no day with trips{before} is left; {history.span()}. Check `days`, `from` and `to`.",
+                f"no day with {what}{before} is left; the {what} run from {days['date'][0]} to {days['date'][-1]}. "
+                "Check `days`, `from` and `to`.",
             )
-        job.count_kept("trips", chosen.counts, chosen.notes)
+        job.count_kept(source, chosen.counts, chosen.notes)
         self._days = days_in_words(chosen.dates)
         if len(chosen.dates) < FEW_DAYS:
             job.warn(f"Demand rests on only {self._days}, so plans may fit those days better than tomorrow.")
@@ -149,6 +157,8 @@ class DemandStep(Step[DemandSettings]):
         job.put(Calendar(weekdays, exclude, settings.holidays, chosen.dates, edges_s))
 
     def compute(self, job: Job) -> None:
+        if not job.find(History):
+            return
         calendar, stations = job.get(Calendar), job.get(Stations)
         rates = job.work.call(count_trips, job.get(History), calendar.dates, calendar.edges_s)
         if rates.frame.is_empty():
@@ -186,13 +196,13 @@ def _weekdays(job: Job, settings: DemandSettings) -> tuple[int, ...]:
     return tuple(WEEK.index(name) for name in settings.days or usual)
 
 
-def _window(job: Job, settings: DemandSettings, history: History) -> tuple[dt.date | None, dt.date | None]:
+def _window(job: Job, settings: DemandSettings, days: pl.DataFrame) -> tuple[dt.date | None, dt.date | None]:
     """A nightly run's window ends with the trips, since operators publish them weeks late."""
     day = job.service_day
     if day is None:
         return settings.first, settings.last
     last = min(settings.last or dt.date.max, day.last_full_day)
-    served = select_days(history.survey.days, range(7), None, last, (), None).dates
+    served = select_days(days, range(7), None, last, (), None).dates
     if not served:
         return settings.first, last
     if (late := (day.date - served[-1]).days) > LATE_DAYS:

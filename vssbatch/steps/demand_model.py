@@ -9,6 +9,7 @@ from vssbatch.models.demand import Demand
 from vssbatch.models.demand_fit.choice import FEWEST_DAYS, Counts, DemandFit, fit_demand
 from vssbatch.models.hidden_demand import Correction
 from vssbatch.results.schema import NUMBER, Column, Table, text
+from vssbatch.steps.city import need_history
 from vssbatch.steps.demand import DemandSettings
 from vssbatch.steps.job import Job
 from vssbatch.steps.products import Calendar, History, Rates, Stations
@@ -43,6 +44,9 @@ class DemandModelStep(Step[DemandSettings]):
 
     def describe(self) -> str:
         return "plain Poisson" if self.settings.model == "poisson" else "fitted, and chosen on held-out days"
+
+    def read(self, job: Job) -> None:
+        need_history(job)
 
     def compute(self, job: Job) -> None:
         rates, calendar, history = job.get(Rates), job.get(Calendar), job.get(History)

@@ -145,3 +145,10 @@ class Evaluation:
     sampled_days: int
     recorded: Days | None
     days: pl.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Unreliability:
+    """The chance that a station fails in the first period of `[reliability]`, [station, bikes]."""
+
+    values: Floats

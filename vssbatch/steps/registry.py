@@ -10,6 +10,7 @@ from vssbatch.steps.demand import DemandStep
 from vssbatch.steps.demand_model import DemandModelStep
 from vssbatch.steps.docks import DocksStep
 from vssbatch.steps.inventory.step import InventoryStep
+from vssbatch.steps.reliability.step import ReliabilityStep
 from vssbatch.steps.reposition.step import RepositionStep
 from vssbatch.steps.simulate import SimulateStep
 from vssbatch.steps.status import StatusStep
@@ -25,6 +26,7 @@ STEPS: tuple[type[Step[Any]], ...] = (
     RidingStep,
     StatusStep,
     InventoryStep,
+    ReliabilityStep,
     RepositionStep,
     SimulateStep,
     BoundsStep,

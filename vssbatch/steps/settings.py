@@ -53,6 +53,10 @@ def _as_date(value: Any) -> Any:
     return dt.date.fromisoformat(value) if isinstance(value, str) else value
 
 
+def _as_instant(value: Any) -> Any:
+    return dt.datetime.fromisoformat(value) if isinstance(value, str) else value
+
+
 def _as_id(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
@@ -82,5 +86,6 @@ Locations = Annotated[
     AfterValidator(_resolve_patterns),
 ]
 Date = Annotated[dt.date, BeforeValidator(_as_date)]
+Instant = Annotated[dt.datetime, BeforeValidator(_as_instant)]
 Clock = Annotated[str, BeforeValidator(_as_clock)]
 Id = Annotated[str, BeforeValidator(_as_id, json_schema_input_type=str | int)]

@@ -13,7 +13,8 @@ from vssbatch.inputs.status import read_status
 from vssbatch.models.arrays import Bools, Ints
 from vssbatch.models.city import City
 from vssbatch.models.simulation import build_network, final_bikes
-from vssbatch.steps.city import CitySettings, ReplayedStatus, need_history
+from vssbatch.steps.availability import Availability, status_at
+from vssbatch.steps.city import CitySettings, DerivedStatus, need_history
 from vssbatch.steps.demand import recorded_days
 from vssbatch.steps.job import Job
 from vssbatch.steps.products import History, Inventory, Stations, Tonight
@@ -32,13 +33,16 @@ class StatusStep(Step[CitySettings]):
     def is_requested(self) -> bool:
         return self.settings.status is not None
 
+    @property
+    def _replay(self) -> dt.date | None:
+        return self.settings.status.replay if isinstance(self.settings.status, DerivedStatus) else None
+
     def needs(self) -> tuple[type, ...]:
-        return (Stations, History, City) if isinstance(self.settings.status, ReplayedStatus) else (Stations,)
+        return (Stations, History, City) if self._replay else (Stations,)
 
     def describe(self) -> str:
-        status = self.settings.status
-        if isinstance(status, ReplayedStatus):
-            return f"tonight's state, derived by replaying {status.replay}"
+        if self._replay:
+            return f"tonight's state, derived by replaying {self._replay}"
         return f"{self._reported.bikes.sum():,} bikes in the stations tonight"
 
     def read(self, job: Job) -> None:
@@ -49,20 +53,19 @@ class StatusStep(Step[CitySettings]):
                 "trucks cannot be routed without tonight's status. Add `status` to [city]: GBFS station_status, "
                 "a table of station_id and bikes, or { replay = DATE } to derive one from a recorded day.",
             )
-        if isinstance(status, ReplayedStatus):
-            history = need_history(job)
-            if status.replay not in history.survey.days["date"]:
-                raise job.refuse("city.status.replay", f"no trip was recorded on that day; {history.span()}.")
-        else:
-            self._reported = _reported(job, status, self.settings)
+        if not isinstance(status, DerivedStatus):
+            self._reported = _tonight(job, _reported(job, status, self.settings))
+        elif status.at:
+            self._reported = _tonight(job, _recorded(job, status.at))
+        elif status.replay not in (history := need_history(job)).survey.days["date"]:
+            raise job.refuse("city.status.replay", f"no trip was recorded on that day; {history.span()}.")
 
     def compute(self, job: Job) -> None:
-        status = self.settings.status
-        if isinstance(status, ReplayedStatus):
-            bikes = job.work.call(replay_day, job.get(City), job.get(History), status.replay)
+        if self._replay:
+            bikes = job.work.call(replay_day, job.get(City), job.get(History), self._replay)
             tonight = Tonight(bikes, np.ones(len(bikes), bool))
             job.warn(
-                f"Tonight's status is derived, not observed: half-full stations after a replay of {status.replay}."
+                f"Tonight's status is derived, not observed: half-full stations after a replay of {self._replay}."
             )
         else:
             tonight = self._reported
@@ -70,7 +73,7 @@ class StatusStep(Step[CitySettings]):
         job.put(Inventory("status", tonight.bikes))
 
 
-def _reported(job: Job, patterns: list[str], settings: CitySettings) -> Tonight:
+def _reported(job: Job, patterns: list[str], settings: CitySettings) -> pl.DataFrame:
     stations = job.get(Stations)
     rows = job.read_by_station("city.status", patterns, read_status, stations, ("station",))
     if settings.status_max_age_s or settings.has_live_status:
@@ -83,6 +86,24 @@ def _reported(job: Job, patterns: list[str], settings: CitySettings) -> Tonight:
             )
     if settings.has_live_status and job.service_day and job.service_day.is_past:
         job.warn(f"The status is today's, but the plan is for {job.service_day.date}, which is over.")
+    return rows
+
+
+def _recorded(job: Job, at: dt.datetime) -> pl.DataFrame:
+    if (availability := job.find(Availability)) is None:
+        raise job.refuse("city.status.at", "needs the stations' history. Add `availability` to [city].")
+    rows = job.get(Stations).own_rows(job.work.call(status_at, availability, at), "station")
+    if rows.is_empty():
+        dates = availability.days["date"]
+        raise job.refuse(
+            "city.status.at",
+            f"no snapshot was taken in the three hours up to then. They run from {dates[0]} to {dates[-1]}.",
+        )
+    return rows
+
+
+def _tonight(job: Job, rows: pl.DataFrame) -> Tonight:
+    stations = job.get(Stations)
     listed, is_working = rows["station"].to_numpy(), _is_working(job, rows)
     bikes, usable, is_open = stations.capacity // 2, stations.capacity.copy(), np.zeros(len(stations), bool)
     bikes[listed], is_open[listed] = rows["bikes"].to_numpy(), is_working

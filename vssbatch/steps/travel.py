@@ -7,10 +7,10 @@ import polars as pl
 
 from vssbatch.inputs.recorded import ride_sample
 from vssbatch.inputs.travel_times import read_travel_times
-from vssbatch.models.arrays import Floats
+from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.city import City
 from vssbatch.models.travel import Riding, distances_m, fit_riding, ride_seconds, street_seconds
-from vssbatch.steps.city import CitySettings
+from vssbatch.steps.city import CitySettings, need_history
 from vssbatch.steps.job import Job
 from vssbatch.steps.products import Calendar, History, Stations, Streets
 from vssbatch.steps.step import Step
@@ -67,6 +67,7 @@ class RidingStep(Step[CitySettings]):
         return "riding and walking times between the stations"
 
     def read(self, job: Job) -> None:
+        need_history(job)
         streets, ids = job.get(Streets), job.get(Stations).ids.to_list()
         self._estimates_rides = check_coverage(job, streets.given, "ride_s", np.isfinite(streets.lat), ids)
         check_coverage(job, streets.given, "walk_s", np.isfinite(streets.lat), ids)
@@ -140,3 +141,10 @@ def riders_times(capacity: np.ndarray, streets: Streets, riding: Riding, walk_km
     walk_s = travel_times(streets.given, "walk_s", street_seconds(distance_m, walk_kmh, streets.detour))
     np.fill_diagonal(walk_s, 0.0)
     return City(capacity, travel_times(streets.given, "ride_s", ride_seconds(distance_m, riding)), walk_s)
+
+
+def driving_times(streets: Streets, places: Ints) -> Floats:
+    estimates = street_seconds(distances_m(streets.lat, streets.lon), streets.drive_kmh, streets.detour)
+    times = travel_times(streets.given, "drive_s", estimates)
+    np.fill_diagonal(times, 0.0)
+    return times[np.ix_(places, places)]

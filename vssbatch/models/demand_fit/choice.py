@@ -71,7 +71,7 @@ def fit_demand(counts: Counts) -> DemandFit:
     judged = is_open[split:] & is_open[:split].any(axis=0)
 
     def shares(half_life: float, trips: Ints) -> Floats:
-        weights = _weights(counts.day[:split], half_life)
+        weights = day_weights(counts.day[:split], half_life)
         exposure = np.maximum((weights * volumes[:split]) @ is_open[:split], 1e-9)
         return (np.tensordot(weights, trips[:split], 1).T / exposure).T
 
@@ -110,10 +110,16 @@ def fit_demand(counts: Counts) -> DemandFit:
         "volume_half_life_days": volume_half_life,
         "day_spread": day_spread,
     }
-    volume = float(np.average(volumes, weights=_weights(counts.day, volume_half_life[0])))
+    volume = float(np.average(volumes, weights=day_weights(counts.day, volume_half_life[0])))
     parameters = {name: (float(value), gain) for name, (value, gain) in parameters.items()}
     return DemandFit(
-        _weights(counts.day, half_life), is_open, volumes, volume, rentals.sum(axis=0), smoothing, parameters
+        day_weights(counts.day, half_life),
+        is_open,
+        volumes,
+        volume,
+        rentals.sum(axis=0),
+        smoothing,
+        parameters,
     )
 
 
@@ -124,7 +130,7 @@ def _best(options: Iterable[T], likelihood: Callable[[T], float]) -> tuple[T, fl
     return (option, score - scored[0][1]) if score - scored[0][1] > WORTHWHILE else (scored[0][0], 0.0)
 
 
-def _weights(day: Ints, half_life: float) -> Floats:
+def day_weights(day: Ints, half_life: float) -> Floats:
     return 0.5 ** ((day[-1] - day) / half_life)
 
 
@@ -147,7 +153,7 @@ def _volume(day: Ints, volumes: Floats) -> tuple[tuple[float, float], tuple[floa
     actual = np.concatenate([volumes[end : end + DAYS_AHEAD] for end in ends])
 
     def spread_of(half_life: float) -> Callable[[float], float]:
-        means = [np.average(volumes[:end], weights=_weights(day[:end], half_life)) for end in ends]
+        means = [np.average(volumes[:end], weights=day_weights(day[:end], half_life)) for end in ends]
         forecast = np.repeat(means, [len(volumes[end : end + DAYS_AHEAD]) for end in ends])
         return lambda spread: with_spread(actual, forecast, spread) / DAYS_AHEAD
 

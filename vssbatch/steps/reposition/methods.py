@@ -9,7 +9,7 @@ from vssbatch.models.repositioning.bound import lower_bound
 from vssbatch.models.repositioning.clusters import Cluster, first_clusters, merge, regroup
 from vssbatch.models.repositioning.formulations import Formulation, solve_formulation
 from vssbatch.models.repositioning.heuristic import cool_routes
-from vssbatch.models.solving import Solved, Status, Stop
+from vssbatch.models.solving import Solved, Stop, worst_status
 from vssbatch.models.streams import stream, stream_key
 from vssbatch.steps.work import Call, Work
 
@@ -27,7 +27,6 @@ MOST_MILP_ARCS = 500
 """Above this, HiGHS finds nothing in seconds that the search has not."""
 MOST_MILP_NODES, MOST_BOUND_ROUNDS = 20, 30
 """These replace the clock where there is an iteration limit."""
-_WORST_FIRST: tuple[Status, ...] = ("overran", "time_limit", "iteration_limit", "converged")
 _ARC_INDEXED = Formulation("arc-indexed")
 
 
@@ -87,7 +86,7 @@ def by_auto(work: Work, problem: Repositioning, stop: Stop, seed: int) -> tuple[
     objective, ended = check_plan(problem, plan).objective, {part.solved.status for part in parts}
     if bound > objective + 1e-6 * max(abs(objective), 1):
         raise RuntimeError(f"the bound {bound} is above the plan's cost {objective}")
-    status = next((each for each in _WORST_FIRST if each in ended), _WORST_FIRST[-1])
+    status = worst_status(ended)
     solved = Solved(plan, status, objective, min(bound, objective), time.perf_counter() - began)
     return (replace(solved, status="optimal") if (solved.gap or 0) <= 1e-6 else solved), parts
 

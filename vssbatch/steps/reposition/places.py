@@ -7,11 +7,10 @@ import polars as pl
 
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.repositioning import Repositioning, Truck
-from vssbatch.models.travel import distances_m, street_seconds
 from vssbatch.steps.job import Job
 from vssbatch.steps.products import Stations, Streets, Tonight
 from vssbatch.steps.reposition.settings import Depot, RepositionSettings
-from vssbatch.steps.travel import DEPOT_IDS, check_coverage, travel_times
+from vssbatch.steps.travel import DEPOT_IDS, check_coverage, driving_times
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,10 +108,3 @@ def pose(job: Job, settings: RepositionSettings, places: Places, penalty: Floats
         stop_s=settings.stop_s,
     )
     return Posed(problem, np.array(nodes), len(visited))
-
-
-def driving_times(streets: Streets, places: Ints) -> Floats:
-    estimates = street_seconds(distances_m(streets.lat, streets.lon), streets.drive_kmh, streets.detour)
-    times = travel_times(streets.given, "drive_s", estimates)
-    np.fill_diagonal(times, 0.0)
-    return times[np.ix_(places, places)]

@@ -72,6 +72,8 @@ class RepositionSettings(Settings):
     """Stop after this many iterations. A search that ends by this limit is exactly repeatable."""
     penalties: Locations | None = None
     """A table of station_id, bikes and penalty, which replaces the computed penalties."""
+    objective: Literal["penalties", "reliability"] = "penalties"
+    """With "reliability", a station's penalty is its chance of failing in the first period of [reliability]."""
     phases: Literal[1, 2] = 1
     """For a MILP. With 2, routes are chosen with fractional bikes first, and whole bikes are then fitted to them."""
     period_s: float = Field(300, gt=0)
@@ -100,6 +102,8 @@ class RepositionSettings(Settings):
             raise ValueError(
                 f"`truck_capacity` lists {len(self.truck_capacity)} trucks, but `trucks` is {self.trucks}"
             )
+        if self.penalties and self.objective == "reliability":
+            raise ValueError('give either `penalties` or objective = "reliability"')
         based = [depot.trucks for depot in self.depot if depot.trucks is not None]
         if sum(based) > self.trucks or (len(based) == len(self.depot) and sum(based) < self.trucks):
             raise ValueError(f"the depots have {sum(based)} trucks, but `trucks` is {self.trucks}")

@@ -9,7 +9,7 @@ from vssbatch.models.repositioning import Plan, Repositioning, check_plan
 from vssbatch.models.repositioning.formulations import TooLarge, check_size, is_convex
 from vssbatch.models.solving import Solved, Stop
 from vssbatch.steps.job import Job
-from vssbatch.steps.products import Inventory, Penalties, Stations, Streets, Tonight
+from vssbatch.steps.products import Inventory, Penalties, Stations, Streets, Tonight, Unreliability
 from vssbatch.steps.reposition.methods import Part, by_auto, by_formulation, route_trucks
 from vssbatch.steps.reposition.places import find_places, pose
 from vssbatch.steps.reposition.settings import RepositionSettings
@@ -24,7 +24,11 @@ class RepositionStep(Step[RepositionSettings]):
     tables = (ROUTE_STOPS, REPOSITIONING)
 
     def needs(self) -> tuple[type, ...]:
-        return (Stations, Tonight, Streets, *(() if self.settings.penalties else (Penalties,)))
+        return (Stations, Tonight, Streets, *(() if self.settings.penalties else (self._curves,)))
+
+    @property
+    def _curves(self) -> type[Penalties | Unreliability]:
+        return Unreliability if self.settings.objective == "reliability" else Penalties
 
     def describe(self) -> str:
         settings = self.settings
@@ -48,7 +52,7 @@ class RepositionStep(Step[RepositionSettings]):
 
     def compute(self, job: Job) -> None:
         settings = self.settings
-        penalties = self._penalties if settings.penalties else job.get(Penalties)
+        penalties = self._penalties if settings.penalties else job.get(self._curves)
         posed = pose(job, settings, self._places, penalties.values)
         solved, parts = self._solve(job, posed.problem)
         checked = check_plan(posed.problem, solved.solution)

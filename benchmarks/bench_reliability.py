@@ -1,0 +1,170 @@
+"""Redistribution for 14 stations and for Paris, and how well reliability is predicted on held-out weeks."""
+
+import datetime as dt
+import json
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+import vssbatch
+from benchmarks.harness import DATA, ROOT, Figure, measure, within
+from benchmarks.jobs import VSSBATCH
+from vssbatch.engine.driver import check
+from vssbatch.engine.spec import load_spec
+from vssbatch.inputs import changes
+from vssbatch.inputs.calendar import select_days
+from vssbatch.inputs.periods import count_periods
+from vssbatch.steps.availability import Availability
+from vssbatch.steps.job import Job
+from vssbatch.steps.products import History, Stations
+from vssbatch.steps.reliability.sources import from_snapshots, from_trips
+
+SPANS = ((8 * 3600, 9 * 3600), (16 * 3600, 17 * 3600))
+PARIS = DATA / "cities" / "paris-availability-2022-05-06"
+PARIS_FILES = {"stations": PARIS / "stations.csv", "availability": PARIS / "status.csv.gz"}
+HISTORIES = {
+    "Bay Area": (
+        "bay-area-2014",
+        "trips.csv.gz",
+        "America/Los_Angeles",
+        dt.date(2014, 7, 1),
+        dt.date(2014, 9, 30),
+    ),
+    "Washington": ("washington-2023-01-02", "trips-*", "America/New_York", None, None),
+}
+WELL_FILLED = 500
+"""A decile counts if it holds this many station-days."""
+
+
+def read(city: dict[str, object]) -> Job:
+    return check(load_spec({"city": city}))[0].job
+
+
+def car_share(output: str) -> Iterator[Figure]:
+    done = vssbatch.run(
+        ROOT / "jobs" / "car-share.toml",
+        output=output,
+        overrides={"reliability.time_limit_s": 5, "reliability.target": 0.9},
+    )
+    solves = done.table("solves")
+    exact = solves.filter(method="exact")
+    yield Figure(
+        "14 stations, proven optimal", exact.filter(status="optimal").height, "periods", "of", exact.height
+    )
+    yield within("  the slowest", exact["seconds"].to_numpy().max(), "s", 5)
+    for (method,), rows in done.table("reliability").group_by("method", maintain_order=True):
+        yield Figure(
+            f"  {method}, at a cost of {rows['cost'].sum():.0f}",
+            rows["system_after"].to_numpy().mean(),
+            "reliable",
+            "target",
+            0.9,
+        )
+
+
+def paris(output: str) -> Iterator[Figure]:
+    files = {f"city.{key}": path for key, path in PARIS_FILES.items()}
+    files["reliability.transit"] = DATA / "transit" / "paris" / "idfm_rail_stations.csv.gz"
+    options = [word for key, path in files.items() for word in ("--set", f"{key}={path}")]
+    done = measure(
+        [*VSSBATCH, "run", ROOT / "jobs" / "velib-reliability.toml", "--json", "--output", output, *options]
+    )
+    yield within("Paris, fitted and planned", done.seconds, "s", 120)
+    yield within("  its largest process", done.peak_gb, "GB", 2)
+    plans, solves = (
+        pl.read_parquet(Path(output, t, f"{json.loads(done.output)['run_id']}.parquet"))
+        for t in ("reliability", "solves")
+    )
+    for plan, solve in zip(plans.to_dicts(), solves.to_dicts(), strict=True):
+        name = f"  {plan['period_start']}, {plan['vehicles_moved']} bikes moved"
+        yield Figure(name, plan["mean_after"], "mean reliability", "before", plan["mean_before"])
+        yield Figure("    its cost", solve["objective"], "", "the bound", solve["bound"] or 0)
+
+
+def calibration(name: str) -> Iterator[Figure]:
+    """Every station, period and inventory, on the last ten weekdays."""
+    folder, trips, zone, first, last = HISTORIES[name]
+    job = read(
+        {
+            "timezone": zone,
+            "trips": DATA / "cities" / folder / trips,
+            "stations": DATA / "cities" / folder / "stations.csv",
+        }
+    )
+    history, capacity = job.get(History), job.get(Stations).capacity
+    dates = select_days(history.survey.days, range(5), first, last, (), "US").dates
+    counts, parts = count_periods(history.survey, dates[-10:], SPANS), []
+    station, bikes = np.nonzero(np.arange(capacity.max() + 1) <= capacity[:, None])
+    for demand, net in zip(
+        from_trips(history, dates[:-10], SPANS, "auto").demands, counts[0] - counts[1], strict=True
+    ):
+        met = (net[:, station] <= bikes) & (net[:, station] >= bikes - capacity[station])
+        parts.append(
+            pl.DataFrame(
+                {"predicted": demand.curves(capacity, capacity)[station, bikes], "observed": met.mean(axis=0)}
+            )
+        )
+    deciles = (
+        pl.concat(parts)
+        .group_by(decile=(10 * pl.col("predicted")).floor().clip(0, 9))
+        .agg(pl.all().mean(), cases=10 * pl.len())
+    )
+    for decile, predicted, observed, cases in deciles.sort("decile").rows():
+        met = abs(predicted - observed) <= 0.03 if cases >= WELL_FILLED else None
+        yield Figure(
+            f"{name}, decile {decile:.0f}, {cases:,} cases",
+            predicted,
+            "predicted",
+            "observed",
+            observed,
+            "within 0.03",
+            met,
+        )
+
+
+def brier() -> Iterator[Figure]:
+    """Ending the hour empty or full, on the last five weekdays."""
+    availability = read({"timezone": "Europe/Paris", **PARIS_FILES}).get(Availability)
+    dates = select_days(availability.days, range(5), None, None, (), "FR").dates
+    capacity = availability.stations.frame["capacity"].to_numpy()
+    rows, _ = changes.reports(availability.snapshots(), capacity, availability.timezone)
+    fails = (pl.col("after") == 0) | pl.col("is_full")
+    for span, demand in zip(
+        SPANS, from_snapshots(availability, None, dates[:-5], SPANS, "auto").demands, strict=True
+    ):
+        share = changes.over_period(rows, dates[:-5], *span).group_by("station").agg(usual=fails.mean())
+        seen = changes.over_period(rows, dates[-5:], *span).join(share, "station")
+        station, bikes, actual = (
+            seen["station"].to_numpy(),
+            seen["before"].to_numpy(),
+            seen.select(fails).to_series().to_numpy(),
+        )
+        ours = 1 - demand.of(station).covered(seen["docks"].to_numpy() - 1, bikes - 1)
+        others = {
+            "stays as it is": 1.0 * ((bikes == 0) | (seen["docks"].to_numpy() <= 0)),
+            "its usual share": seen["usual"].to_numpy(),
+        }
+        score = np.mean((ours - actual) ** 2)
+        for name, chance in others.items():
+            theirs = np.mean((chance - actual) ** 2)
+            yield Figure(
+                f"Paris, {span[0] // 3600} h, {len(bikes):,} cases",
+                score,
+                "Brier",
+                name,
+                theirs,
+                "lower",
+                score < theirs,
+            )
+
+
+def figures() -> Iterator[Figure]:
+    for name in HISTORIES:
+        yield from calibration(name)
+    yield from brier()
+    with tempfile.TemporaryDirectory() as output:
+        yield from paris(output)
+        yield from car_share(output)

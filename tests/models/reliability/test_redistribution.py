@@ -1,0 +1,168 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from vssbatch.engine.tasks import LocalWork
+from vssbatch.models.reliability.formulation import least_cost_bound, plain_states
+from vssbatch.models.reliability.needs import dropped_demand
+from vssbatch.models.reliability.net_demand import (
+    Flows,
+    NetDemand,
+    Target,
+    achieved,
+    net_demand,
+    sampled_demand,
+)
+from vssbatch.models.reliability.points import Frontier
+from vssbatch.models.reliability.problem import Redistribution, check_moves
+from vssbatch.models.solving import Stop
+from vssbatch.steps.reliability.methods import plan
+
+STOP = Stop(60)
+
+
+def tiny(seed, stations=3, correlated=False):
+    rng = np.random.default_rng(seed)
+    capacity = rng.integers(2, 5, stations)
+    problem = Redistribution(
+        rng.choice([0, 1, 1], stations) * capacity, capacity, rng.uniform(1, 9, (stations,) * 2), 1.0
+    )
+    if correlated:
+        return problem, sampled_demand(
+            np.clip(rng.integers(-1, 2, (25, 1)) + rng.integers(-1, 2, (25, stations)), -2, 2)
+        )
+    return problem, NetDemand(rng.dirichlet([0.4, 3, 6, 3, 0.4], stations))
+
+
+def town(seed, stations):
+    rng = np.random.default_rng(seed)
+    x, y = rng.uniform(0, 5, (2, stations))
+    capacity = rng.integers(12, 20, stations)
+    problem = Redistribution(
+        rng.integers(0, capacity + 1), capacity, 10 + np.hypot(x - x[:, None], y - y[:, None]), 1.0
+    )
+    return problem, net_demand(Flows(*rng.gamma(3, 0.5, (2, stations)), np.ones(stations)))
+
+
+def planned(method, problem, demand, level, scope="system", stop=STOP):
+    solved = plan(LocalWork(), method, problem, demand, Target(scope, level), stop)
+    bikes, cost = check_moves(problem, solved.solution.moves)
+    assert cost == pytest.approx(solved.objective)
+    return solved, bikes
+
+
+def every_plan(problem):
+    """Each way of moving vehicles, as its final bikes and its cost."""
+    pairs = list(itertools.permutations(range(len(problem)), 2))
+    for amounts in itertools.product(
+        *(range(min(problem.bikes[i], problem.spaces[j]) + 1) for i, j in pairs)
+    ):
+        try:
+            yield check_moves(
+                problem, {pair: count for pair, count in zip(pairs, amounts, strict=True) if count}
+            )
+        except ValueError:
+            continue
+
+
+def brute_force(problem, demand, level):
+    """The fewest phantoms, and then the least cost."""
+    plans = list(every_plan(problem))
+    for count in itertools.count():
+        extras = [
+            np.bincount(c, minlength=6)
+            for c in map(np.int64, itertools.combinations_with_replacement(range(6), count))
+        ]
+        costs = [
+            c
+            for b, c in plans
+            if any(demand.joint(problem.capacity - b + e[:3], b + e[3:]) >= level - 1e-12 for e in extras)
+        ]
+        if costs:
+            return count, pytest.approx(min(costs))
+    raise AssertionError("enough phantoms always do")
+
+
+@pytest.mark.parametrize("correlated", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_efficient_points_equal_brute_force(seed, correlated):
+    _, demand = tiny(seed, 2, correlated)
+    level = [0.3, 0.7, 0.9][seed]
+    good = np.array(
+        [
+            p
+            for p in itertools.product(range(-2, 3), repeat=4)
+            if demand.joint(np.array(p[:2]), np.array(p[2:])) >= level
+        ]
+    )
+    minimal = [tuple(point) for point in good if (good <= point).all(axis=1).sum() == 1]
+    assert sorted(map(tuple, Frontier(demand, level).points(np.zeros(4)))) == sorted(minimal)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_exact_equals_enumeration_and_brute_force_and_no_method_beats_it(seed):
+    (problem, demand), level = tiny(seed), [0.5, 0.8][seed % 2]
+    found = {
+        method: planned(method, problem, demand, level)[0]
+        for method in ("exact", "enumeration", "cone-generation", "apportionment")
+    }
+    values = {method: (solved.solution.phantoms, solved.objective) for method, solved in found.items()}
+    assert values["exact"] == brute_force(problem, demand, level)
+    assert values["enumeration"] == brute_force(problem, demand, level)
+    assert all(value >= (values["exact"][0], values["exact"][1] - 1e-6) for value in values.values())
+    assert found["cone-generation"].bound <= values["exact"][1] + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_enumeration_handles_correlated_demand(seed):
+    problem, demand = tiny(seed, correlated=True)
+    solved, _ = planned("enumeration", problem, demand, 0.7)
+    assert (solved.solution.phantoms, solved.objective) == brute_force(problem, demand, 0.7)
+
+
+@pytest.mark.parametrize("scope", ["station", "mean"])
+@pytest.mark.parametrize("seed", range(6))
+def test_other_scopes_equal_brute_force(seed, scope):
+    problem, demand = tiny(seed)
+    plans = [(achieved(demand, problem.capacity, bikes)[scope], cost) for bikes, cost in every_plan(problem)]
+    level = max(plans)[0] - 0.03
+    solved, bikes = planned("exact", problem, demand, level, scope)
+    assert achieved(demand, problem.capacity, bikes)[scope] >= level
+    assert solved.objective == pytest.approx(min(cost for reached, cost in plans if reached >= level))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_complete_plan_reaches_its_target_in_simulation_and_apportionment_costs_no_less(seed):
+    problem, demand = town(seed, 7)
+    costs = {}
+    for method in ("exact", "apportionment", "cone-generation", "expected-value"):
+        solved, bikes = planned(method, problem, demand, 0.8)
+        served = (
+            dropped_demand(demand, problem.capacity, bikes, 100_000, np.random.default_rng(0)).sum(axis=0)
+            == 0
+        ).mean()
+        assert solved.solution.phantoms == 0
+        assert served >= 0.8 - 0.004 or method == "expected-value"
+        costs[method] = solved.objective
+    assert 0 < costs["exact"] <= min(costs["apportionment"], costs["cone-generation"]) + 1e-6
+
+
+def test_the_hub_bound_never_exceeds_the_optimum():
+    for seed in range(3):
+        problem, demand = town(seed, 9)
+        states = plain_states(problem, demand.curves(problem.capacity, problem.most_bikes), 0.96 * 9)
+        optimum = planned("exact", problem, demand, 0.96, "mean")[0].objective
+        assert 0.4 * optimum <= least_cost_bound(problem, states, 1, STOP) <= optimum + 1e-6
+
+
+@pytest.mark.parametrize(("scope", "level"), [("mean", 0.95), ("station", 0.85), ("system", 0.01)])
+def test_a_city_is_planned_in_clusters_with_one_bound(scope, level):
+    problem, demand = town(0, 70)
+    solved, bikes = planned("exact", problem, demand, level, scope, Stop(60, 1))
+    assert (
+        achieved(demand, problem.capacity, problem.bikes)[scope]
+        < level
+        <= achieved(demand, problem.capacity, bikes)[scope] + 1e-7
+    )
+    assert 0.6 * solved.objective < solved.bound <= solved.objective

@@ -1,0 +1,62 @@
+"""Transit stops, from a table or from a GTFS feed's stops.txt."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from vssbatch.errors import InputError
+from vssbatch.inputs.columns import Layout
+from vssbatch.inputs.quality import Read, examples, named, tally
+from vssbatch.inputs.sheets import Sheet
+from vssbatch.inputs.tables import Table, open_tables
+
+_LAYOUT = Layout(
+    "transit stops",
+    {
+        "name": ["name station? end?"],
+        "lat": ["lat station? end?"],
+        "lon": ["lon station? end?"],
+        "point": ["point geo?"],
+        "mode": ["mode"],
+    },
+    required=["lat", "lon"],
+    first_of_equals=["name"],
+)
+
+
+def read_stops(files: Sequence[str], modes: Sequence[str] | None) -> Read:
+    """name, lat and lon. A position is two columns, or one such as "48.85,2.35"."""
+    notes: list[str] = []
+    with open_tables(files, _LAYOUT, notes, lambda table: "point" in table.columns) as tables:
+        rows = pl.concat([_read(table) for table in tables])
+    wanted = (
+        rows
+        if modes is None
+        else rows.filter(pl.col("mode").str.to_lowercase().is_in([m.lower() for m in modes]))
+    )
+    frame = wanted.drop_nulls(["lat", "lon"]).drop("mode")
+    if frame.is_empty():
+        found = examples(rows["mode"].drop_nulls().unique(maintain_order=True), 10)
+        raise InputError(f"{named(files)}: no stop with a position is left. The modes in it are: {found}.")
+    return Read(
+        frame,
+        tally(frame.height, other_mode=rows.height - wanted.height, no_position=wanted.height - frame.height),
+        tuple(notes),
+    )
+
+
+def _read(table: Table) -> pl.DataFrame:
+    sheet = Sheet(table)
+    roles = ("lat", "lon") if {"lat", "lon"} <= table.columns.keys() else ("point", "point")
+    if roles[0] == "lat":
+        lat, lon = sheet.number("lat", small=True), sheet.number("lon", small=True)
+    else:
+        text = sheet.text("point")
+        lat, lon = (
+            text.str.extract(r"^\s*(-?[\d.]+)\s*,\s*(-?[\d.]+)\s*$", k).cast(pl.Float64, strict=False)
+            for k in (1, 2)
+        )
+        sheet.refuse(text.is_not_null() & (lat + lon).is_null(), "point", 'is not "latitude,longitude".')
+    for role, degrees, most in zip(roles, (lat, lon), (90, 180), strict=True):
+        sheet.refuse(degrees.abs() > most, role, "is not in degrees of latitude and longitude.")
+    return pl.DataFrame({"name": sheet.text("name"), "mode": sheet.text("mode"), "lat": lat, "lon": lon})
