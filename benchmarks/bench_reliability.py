@@ -17,6 +17,7 @@ from vssbatch.engine.spec import load_spec
 from vssbatch.inputs import changes
 from vssbatch.inputs.calendar import select_days
 from vssbatch.inputs.periods import count_periods
+from vssbatch.models.chain import chance_of_ending_empty_or_full
 from vssbatch.steps.availability import Availability
 from vssbatch.steps.job import Job
 from vssbatch.steps.products import History, Stations
@@ -132,8 +133,8 @@ def brier() -> Iterator[Figure]:
     capacity = availability.stations.frame["capacity"].to_numpy()
     rows, _ = changes.reports(availability.snapshots(), capacity, availability.timezone)
     fails = (pl.col("after") == 0) | pl.col("is_full")
-    for span, demand in zip(
-        SPANS, from_snapshots(availability, None, dates[:-5], SPANS, "auto").demands, strict=True
+    for span, flows in zip(
+        SPANS, from_snapshots(availability, None, dates[:-5], SPANS, "auto").flows or (), strict=True
     ):
         share = changes.over_period(rows, dates[:-5], *span).group_by("station").agg(usual=fails.mean())
         seen = changes.over_period(rows, dates[-5:], *span).join(share, "station")
@@ -142,7 +143,11 @@ def brier() -> Iterator[Figure]:
             seen["before"].to_numpy(),
             seen.select(fails).to_series().to_numpy(),
         )
-        ours = 1 - demand.of(station).covered(seen["docks"].to_numpy() - 1, bikes - 1)
+        usable = bikes + seen["docks"].to_numpy()
+        curves = chance_of_ending_empty_or_full(
+            flows.rentals[station], flows.returns[station], usable, usable
+        )
+        ours = curves[np.arange(len(bikes)), bikes]
         others = {
             "stays as it is": 1.0 * ((bikes == 0) | (seen["docks"].to_numpy() <= 0)),
             "its usual share": seen["usual"].to_numpy(),

@@ -3,7 +3,12 @@ import pytest
 from scipy.linalg import expm
 from scipy.special import pdtrc
 
-from vssbatch.models.chain import StationRates, expected_failures, station_rates
+from vssbatch.models.chain import (
+    StationRates,
+    chance_of_ending_empty_or_full,
+    expected_failures,
+    station_rates,
+)
 from vssbatch.models.city import City
 from vssbatch.models.demand import Demand
 
@@ -107,3 +112,11 @@ def test_an_overfull_station_equals_the_matrix_exponential():
     rates = StationRates(np.array([0, 3600]), np.array([[rentals]]), np.array([[returns]]))
     found = expected_failures(rates, np.array([docks]), np.array([top]))
     np.testing.assert_allclose(np.vstack(found).T, expm(generator)[: top + 1, -2:], atol=1e-9)
+
+
+def test_the_chance_of_ending_empty_or_full_equals_the_matrix_exponential():
+    generator = np.diag([3.0] * 5, -1) + np.diag([1.5] * 5, 1)
+    ends = expm(generator - np.diag(generator.sum(axis=1)))
+    docks = np.array([5])
+    found = chance_of_ending_empty_or_full(np.array([3.0]), np.array([1.5]), docks, docks)
+    assert found[0] == pytest.approx(ends[:, 0] + ends[:, 5])

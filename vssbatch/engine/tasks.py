@@ -7,6 +7,7 @@ from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from typing import Any
 
+import dask.config
 from distributed import Client, Future, KilledWorker
 
 from vssbatch import storage
@@ -103,7 +104,9 @@ class ClusterWork(Work):
 
     def _hold(self, made: Made) -> Future:
         if made.digest not in self._held:
-            self._held[made.digest] = self._client.submit(hold, made, key=self._name("hold", made.digest))
+            # Dask would advise scattering it, but scattered data dies with its worker.
+            with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 GB"}):
+                self._held[made.digest] = self._client.submit(hold, made, key=self._name("hold", made.digest))
         return self._held[made.digest]
 
     def _name(self, prefix: str, key: str) -> str:

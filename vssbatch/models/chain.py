@@ -130,14 +130,29 @@ def _step_back(
 
 def chance_of_no_failure(rentals: Floats, returns: Floats, capacity: Ints, most_bikes: Ints) -> Floats:
     """[station, starting inventory], for one slot with so many riders expected. Columns past `most_bikes` are 0."""
-    levels, events = np.arange(most_bikes.max(initial=0) + 1), (rentals + returns)[:, None]
+    is_level = np.arange(most_bikes.max(initial=0) + 1) <= most_bikes[:, None]
+    return is_level * _at_the_end(1.0 * is_level, rentals, returns, capacity, survives=False)
+
+
+def chance_of_ending_empty_or_full(
+    rentals: Floats, returns: Floats, capacity: Ints, most_bikes: Ints
+) -> Floats:
+    """[station, starting inventory], for one slot. Riders who fail leave the station as it is."""
+    levels = np.arange(most_bikes.max(initial=0) + 1)
+    return _at_the_end(
+        1.0 * ((levels == 0) | (levels >= capacity[:, None])), rentals, returns, capacity, True
+    )
+
+
+def _at_the_end(value: Floats, rentals: Floats, returns: Floats, capacity: Ints, survives: bool) -> Floats:
+    """The expected `value` of the final inventory. Unless the chain `survives` a failure, one makes that 0."""
+    levels, events = np.arange(value.shape[1]), (rentals + returns)[:, None]
     renting = np.divide(rentals[:, None], events, out=np.zeros(events.shape), where=events > 0)
-    is_level = levels <= most_bikes[:, None]
-    given, chance = 1.0 * is_level, np.zeros(is_level.shape)
+    expected = np.zeros(value.shape)
     for count in range(int(events.max() + 10 * math.sqrt(events.max())) + 20):
-        chance += poisson.pmf(count, events) * given
-        around = np.pad(given, ((0, 0), (1, 1)))
-        given = is_level * (
-            renting * around[:, :-2] + (1 - renting) * around[:, 2:] * (levels < capacity[:, None])
-        )
-    return chance
+        expected += poisson.pmf(count, events) * value
+        around = np.pad(value, ((0, 0), (1, 1)))
+        if_rented = np.where(levels > 0, around[:, :-2], survives * value)
+        if_returned = np.where(levels < capacity[:, None], around[:, 2:], survives * value)
+        value = renting * if_rented + (1 - renting) * if_returned
+    return expected

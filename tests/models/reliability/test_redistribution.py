@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -135,6 +136,7 @@ def test_other_scopes_equal_brute_force(seed, scope):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_complete_plan_reaches_its_target_in_simulation_and_apportionment_costs_no_less(seed):
     problem, demand = town(seed, 7)
+    problem = replace(problem, bikes=np.where(np.arange(7) % 2, problem.capacity, 0))
     costs = {}
     for method in ("exact", "apportionment", "cone-generation", "expected-value"):
         solved, bikes = planned(method, problem, demand, 0.8)

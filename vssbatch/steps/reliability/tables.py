@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from vssbatch.models.chain import chance_of_no_failure
+from vssbatch.models.chain import chance_of_ending_empty_or_full, chance_of_no_failure
 from vssbatch.models.reliability.needs import least_needs
 from vssbatch.models.reliability.net_demand import Flows, NetDemand, Target
 from vssbatch.results.schema import INTEGER, NUMBER, STATION_ID, Column, Table, flag, text
@@ -28,6 +28,13 @@ RELIABILITY_CURVES = Table(
             NUMBER,
             _CHANCE,
             "That no rider fails at any moment, for Poisson flows.",
+            nullable=True,
+        ),
+        Column(
+            "ends_empty_or_full",
+            NUMBER,
+            _CHANCE,
+            "That the period ends so, for Poisson flows.",
             nullable=True,
         ),
     ),
@@ -126,11 +133,11 @@ def station_rows(
     """A period's rows of `reliability_curves` and of `station_reliability`."""
     curves, capacity = demand.curves(stations.capacity, stations.most_bikes), stations.capacity
     station, bikes = np.nonzero(np.arange(curves.shape[1]) <= stations.most_bikes[:, None])
-    chain = (
-        flows
-        and chance_of_no_failure(flows.rentals, flows.returns, capacity, stations.most_bikes)[station, bikes]
-    )
-    by_level = {"bikes": bikes, "reliability": curves[station, bikes], "chain_reliability": chain}
+    chain = {"chain_reliability": chance_of_no_failure, "ends_empty_or_full": chance_of_ending_empty_or_full}
+    by_level = {"bikes": bikes, "reliability": curves[station, bikes]} | {
+        name: flows and chance(flows.rentals, flows.returns, capacity, stations.most_bikes)[station, bikes]
+        for name, chance in chain.items()
+    }
     fitting = np.where(np.arange(curves.shape[1]) <= capacity[:, None], curves, -1)
     needed = np.add(*least_needs(demand, Target("station", level)))
     own = {
