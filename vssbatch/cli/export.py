@@ -21,7 +21,7 @@ def export(
     to: Annotated[str, Option(metavar="DIR_OR_URL", help="The files go in a folder of this one.")] = "export",
     as_json: Json = False,
 ) -> None:
-    """Write each driver's sheet as CSV, and the routes as GeoJSON."""
+    """Write each driver's sheet as CSV, and routes and designs as GeoJSON."""
     from vssbatch import storage
     from vssbatch.results.catalog import find_run
     from vssbatch.results.exports import export_files
@@ -41,6 +41,6 @@ def export(
         raise RunError(storage.shown(f"The export from {output} to {to} failed: {error}")) from None
     if not written:
         raise InputError(
-            f"Run {run.run_id} has no routes to export. Add [reposition], with trucks, to the job."
+            f"Run {run.run_id} has no routes to export, and no design. Add [reposition] or [design] to the job."
         )
     print(json.dumps({"run_id": run.run_id, "files": written}) if as_json else "\n".join(written))

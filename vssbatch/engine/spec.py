@@ -53,7 +53,6 @@ class JobSettings(Settings):
 
 
 _sections: dict[str, Any] = {step.section: (step.settings_type | None, None) for step in STEPS}
-_sections["city"] = (STEPS[0].settings_type, ...)
 Spec: type[JobSettings] = create_model(
     "Spec", __base__=JobSettings, __module__=__name__, __doc__=JobSettings.__doc__, **_sections
 )
@@ -85,7 +84,7 @@ class JobSpec:
 
     @property
     def timezone(self) -> str:
-        return str(vars(self.variants[0].spec)["city"].timezone)
+        return _timezone(self.variants[0].spec)
 
 
 def load_spec(
@@ -118,12 +117,16 @@ def load_spec(
     return JobSpec(first.name, target, sweep, variants, source, _service_day(first))
 
 
+def _timezone(spec: JobSettings) -> str:
+    return str(getattr(vars(spec)["city"], "timezone", "UTC"))
+
+
 def _service_day(spec: JobSettings) -> ServiceDay | None:
     sections = [value for _, value in spec if isinstance(value, Settings)]
     if spec.date is None and not any(section.is_nightly() for section in sections):
         return None
     date = None if spec.date in (None, NEXT) else dt.date.fromisoformat(str(spec.date))
-    return service_day(date, vars(spec)["city"].timezone, dt.datetime.now(dt.UTC))
+    return service_day(date, _timezone(spec), dt.datetime.now(dt.UTC))
 
 
 def parse_override(assignment: str) -> tuple[str, Any]:
@@ -214,6 +217,10 @@ def _variant(data: dict[str, Any], values: dict[str, Any], source: Source, folde
         spec = Spec.model_validate(data, context={"folder": folder})
     except ValidationError as error:
         raise explain(error, Spec, source) from None
+    if not any(getattr(spec, step.section) for step in STEPS if step.stands_alone) and not getattr(
+        vars(spec)["city"], "stations", None
+    ):
+        raise InputError(f"{source.place('city.stations')}: is missing. Name the list of stations in [city].")
     return Variant(
         ", ".join(f"{key}={as_text(value)}" for key, value in values.items()) or BASE, values, spec
     )

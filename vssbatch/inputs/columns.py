@@ -22,7 +22,7 @@ _SYNONYMS = {
     "utc": "gmt",
     "lat": "latitude",
     "lon": "lng long longitude",
-    "trip": "ride rental journey riding",
+    "trip": "trips ride rental journey riding",
     "bike": "bikes bicycle bicycles vehicle vehicles rideable",
     "rider": "user member subscription subscriber casual",
     "type": "",
@@ -44,6 +44,8 @@ _SYNONYMS = {
     "sample": "scenario",
     "net": "",
     "demand": "",
+    "zone": "taz",
+    "site": "candidate",
     "geo": "",
     "point": "",
     "mode": "",
@@ -81,7 +83,8 @@ class Layout:
     """A kind of table.
 
     Each role has patterns, best first. A pattern lists the meanings that a header has, no more and no
-    fewer; those that end in "?" may be absent. Two equally good columns are an error, unless the role
+    fewer; those that end in "?" may be absent. One that starts with "=" is the header itself. Two equally
+    good columns are an error, unless the role
     is in `first_of_equals`.
     """
 
@@ -115,6 +118,8 @@ def _split(word: str) -> list[str] | None:
 
 
 def fits(header: str, pattern: str) -> bool:
+    if pattern.startswith("="):
+        return header.lower() == pattern[1:]
     words = pattern.split()
     needed = {word for word in words if not word.endswith("?")}
     return needed <= meanings(header) <= {word.rstrip("?") for word in words}

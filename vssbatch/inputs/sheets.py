@@ -59,6 +59,15 @@ class Sheet:
         self.refuse(~numbers.is_finite(), role, "is not finite. Write a number, or leave it empty.")
         return numbers.alias(role)
 
+    def position(self) -> list[pl.Series]:
+        """`lat` and `lon`, which every row must have."""
+        degrees = [self.number(role, small=True) for role in ("lat", "lon")]
+        for each, most in zip(degrees, (90, 180), strict=True):
+            self.refuse(
+                each.is_null() | (each.abs() > most), each.name, f"is not in degrees from -{most} to {most}."
+            )
+        return degrees
+
     def count(self, role: str) -> pl.Series:
         numbers = self.number(role)
         wrong = (numbers < 0) | (numbers > 1e6) | (numbers != numbers.floor())

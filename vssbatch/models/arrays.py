@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Ints = NDArray[np.signedinteger[Any]]
 Floats = NDArray[np.floating[Any]]
@@ -13,3 +13,10 @@ Bools = NDArray[np.bool_]
 def require(condition: bool | np.bool_, message: str) -> None:
     if not condition:
         raise ValueError(message)
+
+
+def read_only(values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
+    """A read-only view. Numba would compile twice for arrays that are writable here but not on a worker."""
+    view = np.require(values, dtype, ["C", "A"]).view()
+    view.flags.writeable = False
+    return view

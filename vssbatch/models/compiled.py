@@ -68,3 +68,13 @@ def _source_digest(module: str) -> str:
             for package, members in _IMPORT.findall(sources[name]):
                 waiting += [package, *(f"{package}.{member}" for member in re.findall(r"\w+", members))]
     return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()[:16]
+
+
+# Python owns every array. Without Numba's runtime a kernel cannot allocate, and in return it does not
+# count references to each array of a tuple on every call, which would cost more than the rules do.
+entry = compiled(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)
+
+# Only other kernels may call an `inlined` one: it has no Python wrapper, which is slow to compile.
+inlined = compiled(
+    _nrt=False, error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=True
+)

@@ -38,18 +38,19 @@ class Riding:
         require(0 <= self.round_trip_s < np.inf, "a round trip's time must be finite and not negative")
 
 
+def in_space_m(lat: Floats, lon: Floats) -> Floats:
+    """[point, axis]: metres from the Earth's centre. Within a city, straight lines in space are those on the ground."""
+    north, east = np.radians(np.asarray(lat, np.float64)), np.radians(np.asarray(lon, np.float64))
+    require(north.ndim == 1 and north.shape == east.shape, "each point needs a latitude and a longitude")
+    return _EARTH_RADIUS_M * np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+
+
 def distances_m(lat: Floats, lon: Floats, *others: Floats) -> Floats:
     """Great-circle metres between all points, given in degrees; or from those to `others` (lat, lon)."""
-
-    def on_sphere(lat: Floats, lon: Floats) -> tuple[Floats, Floats, Floats]:
-        north, east = np.radians(np.asarray(lat, np.float64)), np.radians(np.asarray(lon, np.float64))
-        require(north.ndim == 1 and north.shape == east.shape, "each point needs a latitude and a longitude")
-        return np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
-
     # Chords need no trigonometry per pair, and stay accurate between close neighbours.
-    axes = zip(on_sphere(lat, lon), on_sphere(*(others or (lat, lon))), strict=True)
-    chord = np.sqrt(sum(np.subtract.outer(*axis) ** 2 for axis in axes))
-    return 2 * _EARTH_RADIUS_M * np.arcsin(np.minimum(chord / 2, 1.0))
+    axes = zip(in_space_m(lat, lon).T, in_space_m(*(others or (lat, lon))).T, strict=True)
+    chord_m = np.sqrt(sum(np.subtract.outer(*axis) ** 2 for axis in axes))
+    return 2 * _EARTH_RADIUS_M * np.arcsin(np.minimum(chord_m / 2 / _EARTH_RADIUS_M, 1.0))
 
 
 def street_seconds(distances_m: Floats, speed_kmh: float, detour: float) -> Floats:

@@ -1,4 +1,4 @@
-"""A run's plans as files for people and maps: drivers' sheets as CSV, routes as GeoJSON."""
+"""A run's plans as files for people and maps: drivers' sheets as CSV, routes and sites as GeoJSON."""
 
 import io
 import json
@@ -11,22 +11,38 @@ import polars as pl
 from vssbatch.results.reading import Run
 from vssbatch.results.spreadsheet import write_csv
 
+_LABELS = ("run_id", "job", "variant")
 _SHEET = ["stop", "station_id", "name", "arrive", "wait_minutes", "load", "unload", "on_board", "lat", "lon"]
 
 
 def export_files(run: Run) -> Iterator[tuple[str, str]]:
     """Each file's relative path and content. A sweep's variants get a folder each."""
-    if "route_stops" not in run.tables:
-        return
+    for table, files in (("route_stops", _route_files), ("design_sites", _design_files)):
+        if table in run.tables:
+            for number, rows in enumerate(run.table(table).partition_by("variant"), 1):
+                folder = f"{number}-{_as_name(rows['variant'][0])}/" if "variants" in run.tables else ""
+                yield from ((folder + name, content) for name, content in files(run, rows))
+
+
+def _route_files(run: Run, stops: pl.DataFrame) -> Iterator[tuple[str, str]]:
     names = run.table("stations").select("variant", "station_id", "name")
-    stops = run.table("route_stops").join(names, ["variant", "station_id"], "left", maintain_order="left")
-    is_sweep = "variants" in run.tables
-    for number, rows in enumerate(stops.partition_by("variant"), 1):
-        folder = f"{number}-{_as_name(rows['variant'][0])}/" if is_sweep else ""
-        routes = rows.partition_by("truck")
-        for route in routes:
-            yield f"{folder}truck-{route['truck'][0]}.csv", _sheet(route)
-        yield f"{folder}routes.geojson", geojson([each for route in routes for each in _features(route)])
+    routes = stops.join(names, ["variant", "station_id"], "left", maintain_order="left").partition_by("truck")
+    for route in routes:
+        yield f"truck-{route['truck'][0]}.csv", _sheet(route)
+    yield "routes.geojson", geojson([each for route in routes for each in _features(route)])
+
+
+def _design_files(run: Run, sites: pl.DataFrame) -> Iterator[tuple[str, str]]:
+    at = {site: point for site, *point in sites.select("site_id", "lon", "lat").rows()}
+    flows = run.table("design_flows").filter(variant=sites["variant"][0]).drop(_LABELS).to_dicts()
+    points = [
+        feature("Point", at[site["site_id"]], site) for site in sites.drop(*_LABELS, "lat", "lon").to_dicts()
+    ]
+    yield "sites.geojson", geojson(points)
+    yield (
+        "flows.geojson",
+        geojson([feature("LineString", [at[f["from_site_id"]], at[f["to_site_id"]]], f) for f in flows]),
+    )
 
 
 def geojson(features: list[dict[str, Any]]) -> str:
@@ -63,7 +79,5 @@ def _features(route: pl.DataFrame) -> Iterator[dict[str, Any]]:
     points = [None if None in point else point for point in route.select("lon", "lat").rows()]
     about = {"truck": route["truck"][0], "stops": route.height, "bikes": route["loaded"].sum()}
     yield feature("LineString", None if None in points else points, about)
-    for point, stop in zip(
-        points, route.drop("run_id", "job", "variant", "lat", "lon").to_dicts(), strict=True
-    ):
+    for point, stop in zip(points, route.drop(*_LABELS, "lat", "lon").to_dicts(), strict=True):
         yield feature("Point", point, stop)

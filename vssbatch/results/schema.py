@@ -37,6 +37,8 @@ def flag(name: str, description: str) -> Column:
 
 
 STATION_ID = text("station_id", "The station, by the id that the trips use.")
+LAT = Column("lat", NUMBER, "degrees", "Latitude, WGS 84.", nullable=True)
+LON = Column("lon", NUMBER, "degrees", "Longitude, WGS 84.", nullable=True)
 
 RUN_COLUMNS = (
     text("run_id", "The run that wrote the row."),

@@ -10,7 +10,7 @@ from vssbatch.inputs.history import survey_trips
 from vssbatch.inputs.quality import Read
 from vssbatch.inputs.stations import read_stations
 from vssbatch.models.travel import DETOUR, DRIVE_KMH, WALK_KMH
-from vssbatch.results.schema import INTEGER, NUMBER, STATION_ID, Column, Table, text
+from vssbatch.results.schema import INTEGER, LAT, LON, STATION_ID, Column, Table, text
 from vssbatch.steps.availability import Availability, survey_availability
 from vssbatch.steps.job import Files, Job
 from vssbatch.steps.products import History, Inventory, Stations
@@ -48,8 +48,9 @@ class CitySettings(Settings):
 
     timezone: str = "UTC"
     """The city's IANA time zone. Required with `trips` or `availability`."""
-    stations: Locations
-    """GBFS station_information, or a table: station_id, name, lat, lon, capacity."""
+    stations: Locations | None = None
+    """GBFS station_information, or a table: station_id, name, lat, lon, capacity. Only [design] and [commute] do
+    without."""
     trips: Locations | None = None
     """The trip history: Parquet, CSV, gz or zip."""
     status: (
@@ -89,8 +90,8 @@ STATIONS = Table(
     (
         STATION_ID,
         text("name", "Its name.", nullable=True),
-        Column("lat", NUMBER, "degrees", "Latitude, WGS 84.", nullable=True),
-        Column("lon", NUMBER, "degrees", "Longitude, WGS 84.", nullable=True),
+        LAT,
+        LON,
         Column("capacity", INTEGER, "docks", "Its docks."),
         Column("usable_docks", INTEGER, "docks", "Those that the status does not show broken or blocked."),
     ),
@@ -103,11 +104,16 @@ class CityStep(Step[CitySettings]):
     provides = (Stations, History, Availability, Inventory)
     tables = (STATIONS,)
 
+    def is_requested(self) -> bool:
+        return any((self.settings.stations, self.settings.trips, self.settings.availability))
+
     def describe(self) -> str:
         return self._found
 
     def read(self, job: Job) -> None:
         settings = self.settings
+        if not settings.stations:
+            raise job.refuse("city.stations", "is missing. Name the list of stations in [city].")
         if (settings.trips or settings.availability) and "timezone" not in settings.model_fields_set:
             raise job.refuse("city.timezone", 'a history needs the city\'s zone, such as "America/New_York".')
         stations = job.read("city.stations", settings.stations, read_station_list, not settings.availability)

@@ -8,6 +8,7 @@ from vssbatch.steps.city import CityStep
 from vssbatch.steps.clusters import ClustersStep
 from vssbatch.steps.demand import DemandStep
 from vssbatch.steps.demand_model import DemandModelStep
+from vssbatch.steps.design.step import DesignStep
 from vssbatch.steps.docks import DocksStep
 from vssbatch.steps.inventory.step import InventoryStep
 from vssbatch.steps.reliability.step import ReliabilityStep
@@ -31,6 +32,7 @@ STEPS: tuple[type[Step[Any]], ...] = (
     SimulateStep,
     BoundsStep,
     DocksStep,
+    DesignStep,
 )
 
 TABLES = {

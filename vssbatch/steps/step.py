@@ -23,6 +23,8 @@ class Step(Generic[S]):
     uses: ClassVar[tuple[type, ...]] = ()
     """Products that it takes if other steps of the job happen to provide them."""
     tables: ClassVar[tuple[Table, ...]] = ()
+    stands_alone: ClassVar[bool] = False
+    """Whether it makes a job without the stations of [city]."""
 
     def __init__(self, settings: S) -> None:
         self.settings = settings

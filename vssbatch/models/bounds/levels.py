@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from vssbatch.models.arrays import Bools, Floats, Ints
+from vssbatch.models.compiled import inlined
 from vssbatch.models.itineraries import Itineraries
-from vssbatch.models.simulation.kernels import inlined
 
 END_S = 1e15
 Columns = TypeVar("Columns", bound=tuple[Any, ...])

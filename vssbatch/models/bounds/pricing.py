@@ -5,7 +5,7 @@ import numpy as np
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.bounds.day import Day
 from vssbatch.models.bounds.levels import Prices, price_at
-from vssbatch.models.simulation.kernels import entry
+from vssbatch.models.compiled import entry
 from vssbatch.models.simulation.network import Network
 from vssbatch.models.simulation.timetable import Trips
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints
+from vssbatch.models.compiled import entry
 from vssbatch.models.simulation.attempts import RETURN, Attempts, Witness
-from vssbatch.models.simulation.kernels import entry
 from vssbatch.models.simulation.network import Network
 from vssbatch.models.simulation.runs import checked_inventories
 from vssbatch.models.simulation.timetable import Trips

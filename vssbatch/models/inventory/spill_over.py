@@ -9,9 +9,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints, require
+from vssbatch.models.compiled import entry, inlined
 from vssbatch.models.simulation.attempts import IMAGINED, RETURN, Attempts, Witness
 from vssbatch.models.simulation.choices import NOWHERE
-from vssbatch.models.simulation.kernels import entry, inlined
 from vssbatch.models.simulation.network import Network
 from vssbatch.models.simulation.runs import checked_inventories
 from vssbatch.models.simulation.timetable import Trips

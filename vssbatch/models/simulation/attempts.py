@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints
+from vssbatch.models.compiled import entry, inlined
 from vssbatch.models.simulation.choices import NOWHERE, choose_bike, choose_dock, give_up_time_s, ride_time_s
 from vssbatch.models.simulation.events import ARRIVE, RETRY_RENTAL, RETRY_RETURN, START, kind_of, trip_of
-from vssbatch.models.simulation.kernels import entry, inlined, wide
+from vssbatch.models.simulation.kernels import wide
 from vssbatch.models.simulation.network import Network
 from vssbatch.models.simulation.riders import is_queued_next, play_next
 from vssbatch.models.simulation.runs import Simulator

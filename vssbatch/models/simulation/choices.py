@@ -6,7 +6,7 @@ Of equally good stations she takes the lowest number. Times are added in double 
 import numpy as np
 
 from vssbatch.models.arrays import Ints
-from vssbatch.models.simulation.kernels import inlined
+from vssbatch.models.compiled import inlined
 from vssbatch.models.simulation.network import Network
 
 NOWHERE = -1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints
-from vssbatch.models.simulation.kernels import inlined
+from vssbatch.models.compiled import inlined
 
 START = 0  # at her origin, wanting a bike
 ARRIVE = 1  # at her destination, wanting a dock

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vssbatch.models.arrays import Floats, Ints, require
+from vssbatch.models.arrays import Floats, Ints, read_only, require
 from vssbatch.models.city import City
-from vssbatch.models.simulation.kernels import MOST_STATIONS, Indices, entry, read_only
+from vssbatch.models.compiled import entry
+from vssbatch.models.simulation.kernels import MOST_STATIONS, Indices
 
 
 class Network(NamedTuple):

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from vssbatch.models.compiled import inlined
 from vssbatch.models.simulation.bookings import DENIED, NOBODY, RESERVED, WAITED, Bookings, Lists
 from vssbatch.models.simulation.choices import NOWHERE, give_up_time_s
 from vssbatch.models.simulation.events import precedes
-from vssbatch.models.simulation.kernels import inlined, wide
+from vssbatch.models.simulation.kernels import wide
 from vssbatch.models.simulation.network import Network
 from vssbatch.models.simulation.policies import HOUR_S
 from vssbatch.models.simulation.state import State

@@ -4,9 +4,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from vssbatch.models.arrays import Bools, Floats, require
+from vssbatch.models.arrays import Bools, Floats, read_only, require
 from vssbatch.models.chain import StationRates
-from vssbatch.models.simulation.kernels import read_only
 
 Policy = Literal["none", "complete", "trip-based", "station-based", "time-limited", "overbooking"]
 HOUR_S = 3600.0

@@ -8,6 +8,7 @@ another rider has rented or returned in the meantime, and each rider does each o
 
 import numpy as np
 
+from vssbatch.models.compiled import entry, inlined
 from vssbatch.models.simulation.bookings import Bookings
 from vssbatch.models.simulation.choices import NOWHERE, choose_bike, choose_dock, give_up_time_s, ride_time_s
 from vssbatch.models.simulation.events import (
@@ -23,7 +24,7 @@ from vssbatch.models.simulation.events import (
     push,
     trip_of,
 )
-from vssbatch.models.simulation.kernels import entry, inlined, wide
+from vssbatch.models.simulation.kernels import wide
 from vssbatch.models.simulation.network import Network
 from vssbatch.models.simulation.parking import (
     PATIENCE_S,

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vssbatch.models.arrays import Floats, Ints, require
+from vssbatch.models.arrays import Floats, Ints, read_only, require
+from vssbatch.models.compiled import entry, inlined
 from vssbatch.models.demand import SPELL_S, Days, Demand
 from vssbatch.models.simulation.events import MOST_TRIPS
-from vssbatch.models.simulation.kernels import MOST_STATIONS, Indices, entry, inlined, read_only
+from vssbatch.models.simulation.kernels import MOST_STATIONS, Indices
 from vssbatch.models.simulation.timetable import Trips, trips_for_kernels
 from vssbatch.models.streams import stream_key
 

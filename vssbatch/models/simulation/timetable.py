@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vssbatch.models.arrays import Floats, Ints
+from vssbatch.models.arrays import Floats, Ints, read_only
+from vssbatch.models.compiled import entry, inlined
 from vssbatch.models.simulation.events import ARRIVE, START, code_of
-from vssbatch.models.simulation.kernels import Indices, entry, inlined, read_only
+from vssbatch.models.simulation.kernels import Indices
 
 _BUCKETS_PER_TRIP = 4
 _DAY_S = 86_400.0

@@ -1,0 +1,1 @@
+"""`[design]`: which stations to build."""

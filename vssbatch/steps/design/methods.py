@@ -1,0 +1,124 @@
+"""Each `method` as tasks. All return the design, and the rows of `design_progress`."""
+
+import math
+from time import perf_counter
+
+import numpy as np
+
+from vssbatch.models.arrays import Bools
+from vssbatch.models.design import annealing, genetic
+from vssbatch.models.design.assignment import Study
+from vssbatch.models.design.choices import Choices, choices_of
+from vssbatch.models.design.exact import MOST_ARCS, Design, design_exactly
+from vssbatch.models.design.greedy import build_greedily
+from vssbatch.models.design.rules import Rules
+from vssbatch.models.solving import Solved, Status, Stop
+from vssbatch.models.streams import stream
+from vssbatch.steps.design.settings import DesignSettings
+from vssbatch.steps.job import Job
+from vssbatch.steps.work import Call
+
+ROUNDS, MOST_PARTS, PART_SITES = 40, 4, 100
+TRIES_A_MOVE = 40
+"""A small problem is done once each possible move has been tried about this often."""
+GREEDY_SHARE = 0.15
+GENERATIONS, BATCH = 100, 25
+Progress = list[tuple[int, float, float]]
+
+
+def search(job: Job, settings: DesignSettings, study: Study, rules: Rules) -> tuple[Solved[Design], Progress]:
+    began = perf_counter()
+    if settings.method == "exact":
+        solved = _exact(job, settings, study, rules)
+        return solved, [(0, solved.seconds, -solved.objective)]
+    built, status, progress = {"auto": _auto, "genetic": _genetic, "greedy": _greedy}[settings.method](
+        job, settings, study, rules
+    )
+    rules.check(built)
+    design = Design(built, job.work.call(Study.assign, study, built))
+    return Solved(design, status, -progress[-1][2], None, perf_counter() - began), progress
+
+
+def _greedy(job: Job, settings: DesignSettings, study: Study, rules: Rules) -> tuple[Bools, Status, Progress]:
+    began = perf_counter()
+    built = job.work.call(build_greedily, study, rules, settings.time_limit_s, False)
+    value, seconds = job.work.call(Study.value, study, built), perf_counter() - began
+    return built, "time_limit" if seconds > settings.time_limit_s else "converged", [(0, seconds, value)]
+
+
+def _auto(job: Job, settings: DesignSettings, study: Study, rules: Rules) -> tuple[Bools, Status, Progress]:
+    """Each round divides the city anew, so that stations can drift anywhere."""
+    began, work, rng = perf_counter(), job.work, stream(job.seed, "design rounds")
+    built = best = work.call(build_greedily, study, rules, GREEDY_SHARE * settings.time_limit_s, True)
+    most = work.call(Study.value, study, built)
+    progress = [(0, perf_counter() - began, most)]
+    parts = min(MOST_PARTS, 2 ** (max(len(rules) // PART_SITES, 1).bit_length() - 1))
+    moves = TRIES_A_MOVE * int((built & ~rules.stay).sum() * (~built).sum())
+    status: Status = "converged" if settings.iteration_limit is None else "iteration_limit"
+    each = math.ceil(
+        (moves if settings.iteration_limit is None else settings.iteration_limit) / ROUNDS / parts
+    )
+    for turn in range(1, ROUNDS + 1):
+        left_s = settings.time_limit_s - (perf_counter() - began)
+        if left_s <= 0:
+            return best, "time_limit", progress
+        heat = annealing.temperature(most, rules, turn / (ROUNDS - 2))
+        built, part = built if heat else best, annealing.divide(rules, parts, rng)
+        stop = Stop(left_s / (ROUNDS + 1 - turn) / math.ceil(parts / work.threads()), each)
+        calls = [
+            Call(annealing.anneal, part == k, int(rng.integers(1 << 62)), study, rules, built, heat, stop)
+            for k in range(parts)
+        ]
+        found = work.together(calls)
+        status = "time_limit" if any(0 < tried < each for _, tried in found) else status
+        built, value = work.call(annealing.merge, study, rules, built, [design for design, _ in found], heat)
+        best, most = (built, value) if value > most else (best, most)
+        progress.append((turn, perf_counter() - began, most))
+    return best, status, progress
+
+
+def _genetic(
+    job: Job, settings: DesignSettings, study: Study, rules: Rules
+) -> tuple[Bools, Status, Progress]:
+    began, work = perf_counter(), job.work
+    population, progress = (
+        work.call(genetic.first_population, rules, settings.population, job.seed),
+        Progress(),
+    )
+    status: Status | None = None
+    while status is None:
+        batches = np.array_split(population, math.ceil(len(population) / BATCH))
+        values = np.concatenate(work.map(genetic.fitness, batches, study))
+        generation, seconds, best = len(progress), perf_counter() - began, population[values.argmax()]
+        progress.append((generation, seconds, float(values.max())))
+        found_in, found_s, _ = max(progress, key=lambda row: row[2])
+        if generation - found_in >= settings.stall_generations:
+            status = "converged"
+        elif generation >= (GENERATIONS if settings.iteration_limit is None else settings.iteration_limit):
+            status = "iteration_limit"
+        elif seconds >= settings.time_limit_s or seconds - found_s > settings.stall_s:
+            status = "time_limit"
+        else:
+            population = work.call(genetic.next_population, population, values, rules, job.seed, generation)
+    return best, status, progress
+
+
+def _exact(job: Job, settings: DesignSettings, study: Study, rules: Rules) -> Solved[Design]:
+    choices = job.work.call(all_choices, study)
+    if choices is None:
+        raise job.refuse(
+            "design.method",
+            f'the journeys have over {MOST_ARCS:,} useful arcs in all, too many for "exact". '
+            'Use "auto", or fewer sites and pairs of zones.',
+        )
+    stop = Stop(settings.time_limit_s, settings.iteration_limit)
+    return job.work.call(design_exactly, study, choices, rules, settings.prices(), stop)
+
+
+def all_choices(study: Study) -> list[Choices] | None:
+    found, arcs = [], 0
+    for journey in range(len(study.journeys.trips)):
+        found.append(choices_of(study, journey))
+        if (arcs := arcs + len(found[-1].tail)) > MOST_ARCS:
+            return None
+    return found

@@ -1,0 +1,143 @@
+"""The files of `[design]`, read and made into its network."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from scipy.spatial import KDTree
+
+from vssbatch.inputs.geometry import districts_of, read_districts, read_sites, read_streets
+from vssbatch.inputs.gtfs import read_timetable, stops_of
+from vssbatch.inputs.lines import lines_within
+from vssbatch.inputs.zones import read_flows, read_zones
+from vssbatch.models.arrays import Floats
+from vssbatch.models.design.assignment import Objective, Study
+from vssbatch.models.design.network import Journeys, Lines, Riders, build_network
+from vssbatch.models.design.streets import StreetLines, distance_rows
+from vssbatch.models.streams import stream
+from vssbatch.models.travel import in_space_m
+from vssbatch.steps.design.settings import DesignSettings
+from vssbatch.steps.job import Job
+from vssbatch.steps.settings import clock_s
+
+AT_TRANSIT_M = 100
+FAR_M = 20_000
+MOST_SITES, MOST_ZONES = 5000, 5000
+_NO_STOPS = pl.DataFrame(
+    schema={"stop_id": pl.String, "name": pl.String, "lat": pl.Float64, "lon": pl.Float64}
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """`flows` names `zones` by their row."""
+
+    sites: pl.DataFrame
+    zones: pl.DataFrame
+    flows: pl.DataFrame
+    stops: pl.DataFrame
+    lines: Lines
+    streets: StreetLines | None
+    districts: list[str]
+
+    def positions(self) -> Floats:
+        """Latitudes and longitudes of the stops, the sites and the zones."""
+        return np.hstack([positions(each) for each in (self.stops, self.sites, self.zones)])
+
+
+def positions(rows: pl.DataFrame) -> Floats:
+    return rows.select("lat", "lon").to_numpy().T
+
+
+def read_places(job: Job, settings: DesignSettings) -> Places:
+    districts = (
+        job.read("design.districts", settings.districts, read_districts).frame if settings.districts else None
+    )
+    streets = job.read("design.streets", settings.streets, read_streets).frame if settings.streets else None
+    listed = job.read("design.zones", settings.zones, read_zones).frame
+    flows = job.read("design.demand", settings.demand, read_flows, listed, settings.min_trips).frame
+    used = pl.concat([flows["origin_id"], flows["destination_id"]]).to_list()
+    zones = listed.drop("key").unique("zone_id").filter(pl.col("zone_id").is_in(used)).sort("zone_id")
+    number = pl.col("origin_id", "destination_id").replace_strict(zones["zone_id"], range(zones.height))
+    stops, lines = _transit(job, settings)
+    sites = _sites(job, settings, stops, districts)
+    for key, rows, most in (("candidates", sites, MOST_SITES), ("zones", zones, MOST_ZONES)):
+        if rows.height > most:
+            raise job.refuse(f"design.{key}", f"{rows.height:,} are more than the limit of {most:,}.")
+    for key, layer in {"candidates": sites, "gtfs": stops, "streets": streets}.items():
+        if layer is not None and layer.height and _nearest_m(zones, layer).min() > FAR_M:
+            raise job.refuse(
+                f"design.{key}", "none of it is near any zone. Check the city, and the order of lat and lon."
+            )
+    return Places(
+        sites.with_columns(at_transit=_nearest_m(sites, stops) <= AT_TRANSIT_M),
+        _with_districts(job, zones, districts),
+        flows.with_columns(number),
+        stops,
+        lines,
+        None if streets is None else StreetLines(*(column.to_numpy() for column in streets)),
+        [] if districts is None else districts["district"].unique().sort().to_list(),
+    )
+
+
+def build_study(places: Places, riders: Riders, detour: float, objective: Objective) -> Study:
+    lat, lon = places.positions()
+    rows = distance_rows(places.streets, lat, lon, detour)
+    network, between_s = build_network(rows, places.stops.height, places.sites.height, places.lines, riders)
+    origin, destination, trips = (column.to_numpy(writable=True) for column in places.flows)
+    return Study(network, Journeys(origin, destination, trips, between_s[origin, destination]), objective)
+
+
+def _transit(job: Job, settings: DesignSettings) -> tuple[pl.DataFrame, Lines]:
+    if not settings.gtfs:
+        return _NO_STOPS, Lines(
+            np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, bool)
+        )
+    calls = job.read("design.gtfs", settings.gtfs, read_timetable, settings.date).frame
+    rows = job.work.call(lines_within, calls, clock_s(settings.hours[0]), clock_s(settings.hours[1]))
+    if rows.is_empty():
+        raise job.refuse("design.hours", f"nothing departs in these hours on {calls['date'][0]}.")
+    job.assume(f"Transit runs as on {calls['date'][0]} from {' to '.join(settings.hours)}.")
+    stops = stops_of(rows)
+    stop = rows["stop_id"].replace_strict(stops["stop_id"], range(stops.height))
+    return stops, Lines(
+        stop.to_numpy(), *(rows[name].to_numpy() for name in ("per_s", "run_s", "dwell_s", "can_alight"))
+    )
+
+
+def _sites(
+    job: Job, settings: DesignSettings, stops: pl.DataFrame, districts: pl.DataFrame | None
+) -> pl.DataFrame:
+    """The existing ones, those at stops, and then the user's candidates. Of two with one id, the first stands."""
+    listed = job.read("design.candidates", settings.candidates, read_sites).frame
+    existing = (
+        job.read("design.existing", settings.existing, read_sites).frame
+        if settings.existing
+        else listed.clear()
+    )
+    at_stops = stops.select(pl.format("stop:{}", "stop_id").alias("site_id"), "name", "lat", "lon")
+    at_stops = _with_districts(job, at_stops, districts).filter(
+        pl.col("district").is_not_null() | (districts is None)
+    )
+    fixed = pl.concat([existing, at_stops.drop("district").filter(settings.candidates_at_stops)])
+    fixed = fixed.unique("site_id", keep="first", maintain_order=True)
+    drawn = others = listed.join(fixed, "site_id", "anti", maintain_order="left")
+    if settings.draw:
+        order = stream(settings.draw.seed, "design draw").permutation(others.height)
+        drawn = others[np.sort(order[: max(settings.draw.sites - fixed.height, 0)])]
+    left_out = {"existing": listed.height - others.height, "not_drawn": others.height - drawn.height}
+    job.count_kept(
+        "candidates", {"kept": drawn.height} | {reason: rows for reason, rows in left_out.items() if rows}
+    )
+    sites = pl.concat([fixed, drawn]).with_columns(existing=pl.int_range(pl.len()) < existing.height)
+    return _with_districts(job, sites, districts)
+
+
+def _with_districts(job: Job, rows: pl.DataFrame, districts: pl.DataFrame | None) -> pl.DataFrame:
+    if districts is None or rows.is_empty():
+        return rows.with_columns(district=pl.lit(None, pl.String))
+    return job.work.call(districts_of, rows, districts)
+
+
+def _nearest_m(rows: pl.DataFrame, others: pl.DataFrame) -> Floats:
+    return KDTree(in_space_m(*positions(others))).query(in_space_m(*positions(rows)))[0]
