@@ -9,7 +9,8 @@ from vssbatch.steps.step import Step
 
 def steps_of(spec: JobSettings) -> list[Step[Any]]:
     """The steps that the sections ask for and those that they need, each after the ones that feed it."""
-    every = [kind(getattr(spec, kind.section) or kind.settings_type()) for kind in STEPS]
+    possible = [kind for kind in STEPS if getattr(spec, kind.section) or not kind.stands_alone]
+    every = [kind(getattr(spec, kind.section) or kind.settings_type()) for kind in possible]
     chosen = [step for step in every if getattr(spec, step.section) is not None and step.is_requested()]
     for step in chosen:  # The list grows while it is walked.
         for product in step.needs():
