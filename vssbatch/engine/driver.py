@@ -79,7 +79,10 @@ def drive(spec: JobSpec, work: ClusterWork, run_id: str, progress: Progress) -> 
 
 def _studies(spec: JobSpec, work: Work) -> list[Study]:
     return [
-        Study(Job(each.name, each.spec.seed, work, spec.source.place, spec.service_day), steps_of(each.spec))
+        Study(
+            Job(each.name, each.spec.seed, work, spec.source.place, spec.service_day, spec.output),
+            steps_of(each.spec),
+        )
         for each in spec.variants
     ]
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Container
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cache
 from statistics import median_high
 
 import polars as pl
@@ -25,14 +26,15 @@ class DaySelection:
 
 def check_holidays(code: str) -> None:
     """Raise ValueError unless the code names a country ("US") or a part of one ("US-DC")."""
-    _holidays(code)
+    holidays_of(code)
 
 
 def is_holiday(day: date, code: str) -> bool:
-    return day in _holidays(code)
+    return day in holidays_of(code)
 
 
-def _holidays(code: str) -> Container[date]:
+@cache
+def holidays_of(code: str) -> Container[date]:
     import holidays  # slow to import, and most jobs do without
 
     country, _, part = code.strip().partition("-")
@@ -60,7 +62,7 @@ def select_days(
     """The wanted days that had service. Monday is 0, and both `first` and `last` are included."""
     trips: dict[date, int] = dict(days.select("date", "trips").sort("date").iter_rows())
     try:
-        days_off = _holidays(holidays) if holidays else ()
+        days_off = holidays_of(holidays) if holidays else ()
     except ValueError as error:
         raise InputError(str(error)) from None
     usual = _usual_trips(trips)

@@ -83,7 +83,8 @@ class Layout:
     """A kind of table.
 
     Each role has patterns, best first. A pattern lists the meanings that a header has, no more and no
-    fewer; those that end in "?" may be absent. One that starts with "=" is the header itself. Two equally
+    fewer; those that end in "?" may be absent. One that starts with "=" is a regular expression for the
+    `plain` header. Two equally
     good columns are an error, unless the role
     is in `first_of_equals`.
     """
@@ -94,12 +95,17 @@ class Layout:
     first_of_equals: Sequence[str] = ()
 
 
+def plain(header: str) -> str:
+    """Its words in lower case and without accents, with one space between them."""
+    letters = "".join(c for c in unicodedata.normalize("NFKD", header) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", letters.lower().replace("#", " id ")))
+
+
 @lru_cache(maxsize=4096)
 def meanings(header: str) -> frozenset[str]:
     """What the words of a header mean. Empty if any is unknown: "station description" is not a station."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", header) if not unicodedata.combining(c))
     found: set[str] = set()
-    for word in re.findall(r"[^\W_]+", plain.lower().replace("#", " id ")):
+    for word in plain(header).split():
         parts = _split(word) if len(word) <= 40 else None
         if parts is None:
             return frozenset()
@@ -119,7 +125,7 @@ def _split(word: str) -> list[str] | None:
 
 def fits(header: str, pattern: str) -> bool:
     if pattern.startswith("="):
-        return header.lower() == pattern[1:]
+        return bool(re.fullmatch(pattern[1:], plain(header)))
     words = pattern.split()
     needed = {word for word in words if not word.endswith("?")}
     return needed <= meanings(header) <= {word.rstrip("?") for word in words}

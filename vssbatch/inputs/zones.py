@@ -23,8 +23,8 @@ _ZONES = Layout(
 _FLOWS = Layout(
     "trips between zones",
     {
-        "origin_id": ["start zone? id?", "=h_geocode"],
-        "destination_id": ["end zone? id?", "=w_geocode"],
+        "origin_id": ["start zone? id?", "=h geocode"],
+        "destination_id": ["end zone? id?", "=w geocode"],
         "trips": ["trip count?", "demand", "count", "=s000"],
     },
     ["origin_id", "destination_id", "trips"],

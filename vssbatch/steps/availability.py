@@ -2,7 +2,6 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
@@ -50,8 +49,7 @@ def survey_availability(files: Files, timezone: str, stations: Read) -> Availabi
 
 
 def status_at(availability: Availability, at: dt.datetime) -> pl.DataFrame:
-    """Each station's last snapshot in the hours up to a time, with the columns of `read_status`."""
-    at = (at if at.tzinfo else at.replace(tzinfo=ZoneInfo(availability.timezone))).astimezone(dt.UTC)
+    """Each station's last snapshot in the hours up to a time in UTC, with the columns of `read_status`."""
     rows = availability.snapshots().filter(pl.col("time").is_between(at - RECENT, at))
     return rows.unique("station", keep="last", maintain_order=True).select(
         pl.col("station", "bikes", "docks").cast(pl.Int32),

@@ -9,11 +9,12 @@ from vssbatch import storage
 from vssbatch.inputs.history import survey_trips
 from vssbatch.inputs.quality import Read
 from vssbatch.inputs.stations import read_stations
+from vssbatch.inputs.weather import read_weather
 from vssbatch.models.travel import DETOUR, DRIVE_KMH, WALK_KMH
 from vssbatch.results.schema import INTEGER, LAT, LON, STATION_ID, Column, Table, text
 from vssbatch.steps.availability import Availability, survey_availability
 from vssbatch.steps.job import Files, Job
-from vssbatch.steps.products import History, Inventory, Stations
+from vssbatch.steps.products import History, Inventory, Stations, Weather
 from vssbatch.steps.settings import Date, Instant, Locations, Settings
 from vssbatch.steps.step import Step
 
@@ -65,6 +66,8 @@ class CitySettings(Settings):
     """Refuse a GBFS status older than this. Default: 900 for a web address, and no limit for a file."""
     availability: Locations | None = None
     """The stations' history: what `vssbatch collect` writes, or a table of time, station_id, bikes, docks."""
+    weather: Locations | None = None
+    """By the hour or by the day. It feeds [forecast], and scales a nightly run's demand if it covers that day."""
     travel_times: Locations | None = None
     """A table: from_station_id, to_station_id, and any of ride_s, walk_s, drive_s."""
     walk_kmh: float = Field(WALK_KMH, gt=0)
@@ -134,6 +137,10 @@ class CityStep(Step[CitySettings]):
             job.count("trips", counts, history.survey.notes)
             job.put(history)
             self._found += f"; {counts['kept']:,} of {sum(counts.values()):,} recorded trips are usable"
+        if settings.weather:
+            job.put(
+                Weather(job.read("city.weather", settings.weather, read_weather, settings.timezone).frame)
+            )
         job.put(Stations(stations.frame))
 
     def compute(self, job: Job) -> None:

@@ -69,7 +69,10 @@ class ClustersStep(Step[ClustersSettings]):
         settings, stations, history = self.settings, job.get(Stations), need_history(job)
         trips = job.work.call(count_between, history)
         if settings.groups:
-            groups = [_listed(job, stations, group) for group in settings.groups]
+            groups = [
+                np.unique([stations.number(job, "clusters.groups", each) for each in group])
+                for group in settings.groups
+            ]
         else:
             groups = job.work.call(
                 find_clusters, trips, settings.min_stations, settings.max_stations, settings.min_contained
@@ -107,16 +110,6 @@ class ClustersStep(Step[ClustersSettings]):
             "Trips to and from the rest of the city are left out: "
             f"{1 - containment(trips, members)[0]:.0%} of those that start here."
         )
-
-
-def _listed(job: Job, stations: Stations, group: list[str]) -> Ints:
-    position = {station_id: k for k, station_id in enumerate(stations.ids)}
-    if unknown := [station_id for station_id in group if station_id not in position]:
-        raise job.refuse(
-            "clusters.groups",
-            f"there is no station {unknown[0]!r}. The ids are: {stations.some(range(len(stations)))}",
-        )
-    return np.unique([position[station_id] for station_id in group])
 
 
 def count_between(history: History) -> Floats:

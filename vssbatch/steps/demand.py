@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 import polars as pl
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from vssbatch.inputs.calendar import check_holidays, select_days
 from vssbatch.inputs.quality import Read
@@ -37,6 +37,14 @@ def _as_weekdays(value: Any) -> list[Weekday]:
     return [day for day in WEEK if any(day in _NAMES[name] for name in names)]
 
 
+def _known_holidays(code: str) -> str:
+    check_holidays(code)
+    return code
+
+
+Holidays = Annotated[str, AfterValidator(_known_holidays)]
+
+
 class Period(Settings):
     """A span of dates, both ends included."""
 
@@ -65,7 +73,7 @@ class DemandSettings(Period):
     Default: 56."""
     exclude: list[Date] = Field(default=[])
     """Dates to leave out."""
-    holidays: str | None = None
+    holidays: Holidays | None = None
     """Leave out the public holidays of a country or region, such as "FR" or "US-DC"."""
     model: Literal["fitted", "poisson"] = "fitted"
     """What days are sampled from. "fitted" smooths sparse rates, favours recent days and lets days vary, as far as
@@ -83,13 +91,6 @@ class DemandSettings(Period):
         if self.history_days and self.first:
             raise ValueError("give either `from` or `history_days`")
         return self
-
-    @field_validator("holidays")
-    @classmethod
-    def _known_holidays(cls, code: str | None) -> str | None:
-        if code is not None:
-            check_holidays(code)
-        return code
 
     @field_validator("hours")
     @classmethod

@@ -14,6 +14,7 @@ from vssbatch.steps.demand import DemandSettings
 from vssbatch.steps.job import Job
 from vssbatch.steps.products import Calendar, History, Rates, Stations
 from vssbatch.steps.step import Step
+from vssbatch.steps.weather import with_weather
 
 MOST_DAYS = 130
 """The fitted model looks no further back: half a year of weekdays, which also bounds its memory."""
@@ -51,13 +52,13 @@ class DemandModelStep(Step[DemandSettings]):
     def compute(self, job: Job) -> None:
         rates, calendar, history = job.get(Rates), job.get(Calendar), job.get(History)
         if self.settings.model == "poisson" or len(calendar.dates) < FEWEST_DAYS:
-            job.put(rates.demand)
+            job.put(with_weather(job, rates.demand))
             job.assume("Sampled days are plain Poisson, and so more alike than real days.")
             return
         recent = replace(calendar, dates=calendar.dates[-MOST_DAYS:])
         fit = job.work.call(fit_model, history, recent)
         demand = job.work.call(fitted_demand, history, recent, fit, rates.correction)
-        job.put(demand)
+        job.put(demand := with_weather(job, demand))
         rows = [
             (name, value if np.isfinite(value) else None, gain)
             for name, (value, gain) in fit.parameters.items()

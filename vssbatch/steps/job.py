@@ -46,6 +46,7 @@ class Job:
     place: Callable[[str], str]
     """Where a key stands in the spec, for messages."""
     service_day: ServiceDay | None = None
+    output: str = ""
     step: str = ""
     notes: list[Note] = field(default_factory=list)
     fingerprints: dict[str, str] = field(default_factory=dict)

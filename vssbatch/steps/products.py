@@ -12,7 +12,7 @@ from vssbatch.inputs.history import TripSurvey
 from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.demand import Days, Demand
 from vssbatch.models.hidden_demand import Correction
-from vssbatch.steps.job import Files
+from vssbatch.steps.job import Files, Job
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +57,14 @@ class Stations:
         return rows.with_columns(pl.when(at >= size).then(at - size + len(self)).otherwise(own)).drop_nulls(
             columns
         )
+
+    def number(self, job: Job, key: str, station_id: str) -> int:
+        """The station that a setting names."""
+        if (found := self.ids.index_of(station_id)) is None:
+            raise job.refuse(
+                key, f"there is no station {station_id!r}. The ids are: {self.some(range(len(self)))}"
+            )
+        return found
 
     def some(self, chosen: Sequence[int] | Ints) -> str:
         """A few ids, for a message."""
@@ -120,6 +128,7 @@ class Tonight:
 
     bikes: Ints
     is_open: Bools
+    taken_at: dt.datetime | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,3 +161,18 @@ class Unreliability:
     """The chance that a station fails in the first period of `[reliability]`, [station, bikes]."""
 
     values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Weather:
+    """The rows of `read_weather`."""
+
+    rows: pl.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The rows of `forecasts` by `station` number."""
+
+    made_at: dt.datetime
+    rows: pl.DataFrame

@@ -9,7 +9,9 @@ from vssbatch.steps.clusters import ClustersStep
 from vssbatch.steps.demand import DemandStep
 from vssbatch.steps.demand_model import DemandModelStep
 from vssbatch.steps.design.step import DesignStep
+from vssbatch.steps.dispatch.step import DispatchStep
 from vssbatch.steps.docks import DocksStep
+from vssbatch.steps.forecast.step import ForecastStep
 from vssbatch.steps.inventory.step import InventoryStep
 from vssbatch.steps.reliability.step import ReliabilityStep
 from vssbatch.steps.reposition.step import RepositionStep
@@ -33,6 +35,8 @@ STEPS: tuple[type[Step[Any]], ...] = (
     BoundsStep,
     DocksStep,
     DesignStep,
+    ForecastStep,
+    DispatchStep,
 )
 
 TABLES = {

@@ -117,7 +117,7 @@ class SimulateStep(Step[SimulateSettings]):
 
     def read(self, job: Job) -> None:
         replay = self.settings.replay
-        self._dates = _replayed_dates(job, replay) if replay else ()
+        self._dates = replayed_dates(job, "simulate.replay", replay) if replay else ()
         if not self._dates and not self.settings.days:
             raise job.refuse("simulate.days", "there is no day to simulate. Raise `days`, or add `replay`.")
 
@@ -166,15 +166,13 @@ class SimulateStep(Step[SimulateSettings]):
         return job.work.call(regulations, policies, self.settings.waiting, job.get(Demand), job.get(City))
 
 
-def _replayed_dates(job: Job, replay: Period) -> tuple[dt.date, ...]:
+def replayed_dates(job: Job, key: str, replay: Period) -> tuple[dt.date, ...]:
     history, calendar = job.get(History), job.get(Calendar)
     dates = select_days(
         history.survey.days, calendar.weekdays, replay.first, replay.last, calendar.exclude, calendar.holidays
     ).dates
     if not dates:
-        raise job.refuse(
-            "simulate.replay", f"no recorded day of the kind that [demand] selects is here; {history.span()}."
-        )
+        raise job.refuse(key, f"no recorded day of the kind that [demand] selects is here; {history.span()}.")
     if seen := set(dates) & set(calendar.dates):
         job.warn(
             f"{len(seen)} of the {len(dates)} replayed days also made the plans, so the recorded results flatter "

@@ -3,6 +3,7 @@
 import datetime as dt
 from dataclasses import replace
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
@@ -54,9 +55,12 @@ class StatusStep(Step[CitySettings]):
                 "a table of station_id and bikes, or { replay = DATE } to derive one from a recorded day.",
             )
         if not isinstance(status, DerivedStatus):
-            self._reported = _tonight(job, _reported(job, status, self.settings))
+            rows = _reported(job, status, self.settings)
+            newest: Any = rows["reported_at"].max() if self.settings.has_live_status else None
+            self._reported = replace(_tonight(job, rows), taken_at=newest)
         elif status.at:
-            self._reported = _tonight(job, _recorded(job, status.at))
+            at = status.at if status.at.tzinfo else status.at.replace(tzinfo=ZoneInfo(self.settings.timezone))
+            self._reported = replace(_tonight(job, _recorded(job, at.astimezone(dt.UTC))), taken_at=at)
         elif status.replay not in (history := need_history(job)).survey.days["date"]:
             raise job.refuse("city.status.replay", f"no trip was recorded on that day; {history.span()}.")
 

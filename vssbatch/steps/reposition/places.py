@@ -37,16 +37,10 @@ def find_places(job: Job, settings: RepositionSettings) -> Places:
     stations, streets = job.get(Stations), job.get(Streets)
     ids, lat, lon = stations.ids.to_list(), list(streets.lat), list(streets.lon)
 
-    def index(key: str, station_id: str) -> int:
-        if station_id not in stations.ids:
-            known = stations.some(range(len(stations)))
-            raise job.refuse(f"reposition.{key}", f"there is no station {station_id!r}. The ids are: {known}")
-        return ids.index(station_id)
-
     depots, renumbered = [], {station: station for station in range(len(stations))}
     for k, (depot, name) in enumerate(zip(settings.depot, DEPOT_IDS, strict=False)):
         if depot.station_id is not None or name in stations.ids:
-            depots.append(index("depot.station_id", depot.station_id or name))
+            depots.append(stations.number(job, "reposition.depot.station_id", depot.station_id or name))
             continue
         position = _position(job, depot, len(stations) + k, is_alone=len(settings.depot) == 1)
         renumbered[len(stations) + k] = len(ids)
@@ -60,7 +54,7 @@ def find_places(job: Job, settings: RepositionSettings) -> Places:
         given = given.with_columns(ends).drop_nulls(["origin", "destination"])
     if check_coverage(job, given, "drive_s", np.isfinite(lat), ids):
         job.assume(f"Trucks drive {streets.detour:g} times the straight line at {streets.drive_kmh:g} km/h.")
-    closed = [index("closed", station_id) for station_id in settings.closed]
+    closed = [stations.number(job, "reposition.closed", station_id) for station_id in settings.closed]
     return Places(ids, replace(streets, given=given, lat=np.array(lat), lon=np.array(lon)), depots, closed)
 
 

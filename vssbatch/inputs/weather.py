@@ -1,0 +1,108 @@
+"""Weather by the hour or by the day, in the layouts of the usual providers."""
+
+import re
+from collections.abc import Sequence
+
+import polars as pl
+
+from vssbatch.errors import InputError
+from vssbatch.inputs.clock import DAY, SECOND, clock_of
+from vssbatch.inputs.columns import Layout, plain
+from vssbatch.inputs.quality import Read, examples, named, tally
+from vssbatch.inputs.sheets import Sheet
+from vssbatch.inputs.tables import Table, open_tables
+from vssbatch.inputs.timestamps import decide_day_first, parse_times
+
+_MEAN = "=(mean|avg|average)? ?"
+_PATTERNS = {
+    "temperature_c": [_MEAN + "(air ?|luft)?temp(erature?|eratura)?( 2m)? ?(c|f)?", "=tavg"],
+    "precipitation_mm": [
+        "=(precip(itations?|itacion)?|prcp|rain(fall)?|nedbør)( sum| 1 t)? ?(mm|in|inch|inches)?"
+    ],
+    "wind_kmh": [_MEAN + "(wind ?(speed)?|middelvind)( 10m)? ?(kmh|km h|kph|mph|mps|m s)?"],
+    "humidity": [_MEAN + "(relative )?humidity( 2m)?"],
+    "visibility_km": [_MEAN + "visibility ?(km|miles)?"],
+    "snow_cm": ["=snow(fall)?( sum)? ?(cm|in)?"],
+}
+MEASURES = tuple(_PATTERNS)
+_TIMES = ["=(hour|time) utc", "date? time utc?", "date", "=tid( norsk normaltid)?|day|fecha|[ecmp][ds]t"]
+_LAYOUT = Layout(
+    "weather", {"time": _TIMES, "date": ["date"]} | _PATTERNS, ["time"], first_of_equals=["time", *MEASURES]
+)
+_UNITS = {"in(ch|ches)?$": 25.4, "mph$|miles$": 1.609344, "mps$|m s$|middelvind": 3.6}
+TRACE_MM = 0.1
+
+
+def read_weather(files: Sequence[str], timezone: str) -> Read:
+    """date (local), known_at (UTC: when the hour or day that it describes is over), is_daily, and the `MEASURES`.
+
+    Rows of one time, such as those of several weather stations, are averaged.
+    """
+    notes: list[str] = []
+    with open_tables(files, _LAYOUT, notes) as tables:
+        rows = pl.concat([_read(table, timezone, notes) for table in tables])
+    kept = rows.filter(pl.any_horizontal(pl.col(MEASURES).is_not_null()))
+    if kept.is_empty():
+        raise InputError(f"{named(files)}: no row has any weather. Name its columns {examples(MEASURES, 6)}.")
+    frame = (
+        kept.group_by("known_at", "date", "is_daily")
+        .agg(pl.col(MEASURES).mean().round(4))
+        .sort("known_at", "is_daily")
+    )
+    return Read(frame, tally(kept.height, no_weather=rows.height - kept.height), tuple(notes))
+
+
+def by_day(weather: pl.DataFrame) -> pl.DataFrame:
+    """date and the measures. A day's own row stands; else at least half of its hours must be there."""
+    scale = {name: 24 if name in ("precipitation_mm", "snow_cm") else 1 for name in MEASURES}
+    hours = (
+        weather.filter(~pl.col("is_daily"))
+        .group_by("date")
+        .agg(pl.len(), *(pl.mean(name) * k for name, k in scale.items()))
+    )
+    days = [weather.filter("is_daily"), hours.filter(pl.col("len") >= 12)]
+    return (
+        pl.concat(each.select("date", *MEASURES) for each in days).unique("date", keep="first").sort("date")
+    )
+
+
+def _read(table: Table, timezone: str, notes: list[str]) -> pl.DataFrame:
+    sheet = Sheet(table)
+    sheet.cells = sheet.cells.with_columns(
+        pl.col(name).cast(pl.String).replace("T", str(TRACE_MM / _unit(name)))
+        for role, name in table.columns.items()
+        if role == "precipitation_mm" and sheet.cells[name].dtype == pl.String
+    )
+    written, header = sheet.text("time"), plain(table.columns["time"])
+    if written.str.contains(r"^\d\d?:\d\d").all():
+        written = sheet.text("date") + " " + written
+    is_daily = (
+        not written.str.contains(r"[1-9]\d?:\d\d|\d:[1-9]|^\d{10}").any()
+        or written.str.contains(r"[ T]0?0:00(:00)?\b").all()
+    )
+    written = written.str.replace(r"^([^:]*[-/. ][^:]*)$", "${1} 00:00")
+    times = parse_times(written, decide_day_first(table.name, [written], notes))
+    sheet.refuse(times["time"].is_null(), "time", "is not a date, or a date and time.")
+    clock, time = clock_of(timezone), times["time"].to_numpy()
+    if is_daily:
+        wall, known_at = time, clock.instants(time + DAY)[0]
+    else:
+        # MET Norway's "normaltid" is UTC+1 all year.
+        fixed = time - 3600 * SECOND * ("normaltid" in header)
+        is_fixed = times["zoned"] | bool(re.search("utc|normaltid", header))
+        known_at = pl.Series(fixed).zip_with(is_fixed, pl.Series(clock.instants(time)[0])).to_numpy()
+        wall = clock.wall(known_at)
+    values = {role: sheet.number(role, small=True) * _unit(table.columns.get(role, "")) for role in MEASURES}
+    if plain(table.columns.get("temperature_c", "")).endswith("f"):
+        values["temperature_c"] = (values["temperature_c"] - 32) / 1.8
+    values["snow_cm"] /= 10 if _unit(table.columns.get("snow_cm", "")) > 1 else 1
+    moments = {
+        "known_at": pl.Series(known_at).cast(pl.Datetime("us", "UTC")),
+        "date": pl.Series(wall // DAY).cast(pl.Date),
+    }
+    return pl.DataFrame(moments | values).with_columns(is_daily=is_daily)
+
+
+def _unit(header: str) -> float:
+    name = plain(header).removeprefix("rain")
+    return next((factor for pattern, factor in _UNITS.items() if re.search(pattern, name)), 1.0)

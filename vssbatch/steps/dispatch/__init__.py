@@ -1,0 +1,1 @@
+"""`[dispatch]`: trucks during the day."""

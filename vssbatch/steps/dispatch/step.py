@@ -1,0 +1,139 @@
+"""The step itself."""
+
+import datetime as dt
+from dataclasses import replace
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+
+from vssbatch.models.city import City
+from vssbatch.models.demand import Demand
+from vssbatch.models.dispatch.policies import Dispatcher, know
+from vssbatch.models.dispatch.problem import Area, Truck
+from vssbatch.models.travel import distances_m
+from vssbatch.steps.dispatch import tables
+from vssbatch.steps.dispatch.days import simulate_policies
+from vssbatch.steps.dispatch.now import next_stops
+from vssbatch.steps.dispatch.settings import DispatchSettings
+from vssbatch.steps.job import Job
+from vssbatch.steps.products import Calendar, History, Inventory, Outlook, Stations, Streets, Tonight
+from vssbatch.steps.settings import clock, clock_s
+from vssbatch.steps.simulate import replayed_dates
+from vssbatch.steps.step import Step
+from vssbatch.steps.travel import check_coverage, driving_times
+
+FRESH_FORECAST = dt.timedelta(minutes=30)
+
+
+class DispatchStep(Step[DispatchSettings]):
+    name = section = "dispatch"
+    settings_type = DispatchSettings
+    uses = (Inventory, Tonight, Outlook)
+    tables = (tables.DISPATCH_STOPS, tables.DISPATCH_NEEDS, tables.DISPATCH_DAYS, tables.DISPATCH_COMPARISON)
+
+    def needs(self) -> tuple[type, ...]:
+        return (Stations, Streets, City, Demand, Calendar, History)
+
+    def describe(self) -> str:
+        return f"{self.settings.trucks} daytime trucks, on {self.settings.days + len(self._dates):,} simulated days"
+
+    def read(self, job: Job) -> None:
+        settings, stations, streets = self.settings, job.get(Stations), job.get(Streets)
+        self._dates = replayed_dates(job, "dispatch.replay", settings.replay) if settings.replay else ()
+        self._starts = [stations.number(job, "dispatch.at", each) for each in settings.at or ()]
+        check_coverage(job, streets.given, "drive_s", np.isfinite(streets.lat), stations.ids.to_list())
+
+    def compute(self, job: Job) -> None:
+        settings, terms, city = self.settings, self.settings.terms(), job.get(City)
+        area = job.work.call(area_of, city, job.get(Streets), terms.neighbourhood_m)
+        knowledge = job.work.call(know, job.get(Demand), city, terms.service_level, terms.horizons_s[0])
+        starts = (self._starts or [int(area.drive_s.sum(axis=1).argmin())]) * settings.trucks
+        trucks = [
+            Truck(size, load, start) for (size, load), start in zip(settings.fleet(), starts, strict=False)
+        ]
+        dispatcher, tonight = Dispatcher(area, terms, knowledge), job.find(Tonight)
+        if tonight and (settings.now or tonight.taken_at):
+            self._route_now(
+                job,
+                replace(dispatcher, area=replace(area, is_open=tonight.is_open & area.is_open)),
+                trucks,
+                tonight,
+            )
+        elif settings.now or not (settings.days or self._dates):
+            raise job.refuse(
+                "dispatch.now", "the next stops need `status` in [city], and the time that it shows."
+            )
+        if settings.days or self._dates:
+            self._simulate(job, dispatcher, trucks)
+
+    def _route_now(self, job: Job, dispatcher: Dispatcher, trucks: list[Truck], tonight: Tonight) -> None:
+        stations, outlook, zone = (
+            job.get(Stations),
+            job.find(Outlook),
+            ZoneInfo(job.get(History).survey.timezone),
+        )
+        taken_at = tonight.taken_at and tonight.taken_at.astimezone(zone)
+        now_s = clock_s(self.settings.now or f"{taken_at:%H:%M}")
+        if outlook and taken_at is None:
+            taken_at = outlook.made_at.astimezone(zone).replace(hour=0, minute=0) + dt.timedelta(
+                seconds=now_s
+            )
+        forecasts = (
+            outlook.rows
+            if outlook and taken_at and abs(outlook.made_at - taken_at) <= FRESH_FORECAST
+            else None
+        )
+        if outlook and forecasts is None:
+            job.warn(
+                "`availability` does not end near the time of the status, so its forecasts are not used "
+                "for the next stops."
+            )
+        stops, needs = job.work.call(
+            next_stops, dispatcher, self.settings.policy, trucks, now_s, tonight.bikes, forecasts
+        )
+        job.add(
+            tables.DISPATCH_STOPS,
+            stops.drop("station").hstack(stations.frame.select("station_id", "lat", "lon")[stops["station"]]),
+        )
+        job.add(
+            tables.DISPATCH_NEEDS,
+            needs.with_columns(station_id=stations.ids.gather(needs["station"])).drop("station"),
+        )
+        job.say(
+            f"From {clock(now_s)}, {stops['truck'].n_unique()} of the {len(trucks)} trucks have work: "
+            f"{stops.height} stops, "
+            f"loading {stops['loaded'].sum()} bikes and unloading {stops['unloaded'].sum()}."
+        )
+
+    def _simulate(self, job: Job, dispatcher: Dispatcher, trucks: list[Truck]) -> None:
+        plans = {each.plan: each.bikes for each in job.all(Inventory)}
+        plan = self.settings.plan or next(
+            name for name in ("repositioned", "targets", "half") if name in plans
+        )
+        if plan not in plans:
+            raise job.refuse("dispatch.plan", f"this job has only the plans {', '.join(plans)}.")
+        days = simulate_policies(job, self.settings, dispatcher, trucks, plans[plan], self._dates)
+        job.add(tables.DISPATCH_DAYS, days)
+        job.add(tables.DISPATCH_COMPARISON, comparison := tables.compare(days))
+        job.assume(
+            f"Each day of daytime dispatch starts from the plan `{plan}`, and its trucks bring "
+            f"{sum(t.load for t in trucks)} more bikes."
+        )
+        for row in comparison.filter(pl.col("policy") != "none").to_dicts():
+            interval = (
+                ""
+                if row["saved_h_low"] is None
+                else f" (95% interval {row['saved_h_low']:,.1f} to {row['saved_h_high']:,.1f})"
+            )
+            job.say(
+                f"On {row['days']:,} {row['source']} days, daytime trucks under `{row['policy']}` save "
+                f"{row['saved_h']:,.1f} of "
+                f"{row['saved_h'] + row['excess_h']:,.1f} rider hours a day{interval}, and drive "
+                f"{row['distance_km']:,.0f} km."
+            )
+
+
+def area_of(city: City, streets: Streets, neighbourhood_m: float) -> Area:
+    is_near = (distances_m(streets.lat, streets.lon) <= neighbourhood_m) & ~np.eye(city.size, dtype=bool)
+    return Area(city.capacity, driving_times(streets, np.arange(city.size)), is_near, city.capacity > 0)

@@ -1,0 +1,1 @@
+"""`[forecast]`: the bikes at each station within the next hour."""
