@@ -35,10 +35,10 @@ def boost(
     """The trees up to the one that does best on the other rows; and as many again, learnt from all rows."""
     import xgboost
 
-    whole = xgboost.QuantileDMatrix(rows, target, max_bin=64, nthread=1)
-    training, checking = (
-        xgboost.QuantileDMatrix(rows[side], target[side], ref=whole, max_bin=64, nthread=1)
-        for side in (is_training, ~is_training)
+    training = xgboost.QuantileDMatrix(rows[is_training], target[is_training], max_bin=64, nthread=1)
+    checking, whole = (
+        xgboost.QuantileDMatrix(rows[side], target[side], ref=training, max_bin=64, nthread=1)
+        for side in (~is_training, slice(None))
     )
     terms = {
         "eta": recipe.shrinkage,
