@@ -99,3 +99,21 @@ def test_published_feeds_load(data, name, rows, date, runs):
             == runs
         )
         assert read.frame["stop_id"].n_unique() == 98
+
+
+def test_a_blank_time_comes_before_a_layover(tmp_path):
+    layover = FEED["stop_times"].replace("6:10:00,6:10:00", "6:10:00,6:30:00")
+    read = read_timetable([write(tmp_path / "feed.zip", stop_times=layover)], TUESDAY)
+    assert lines_within(read.frame, 7 * 3600, 9 * 3600)["run_s"].to_list() == [300, 300, None]
+
+
+def test_an_open_ended_calendar_runs_on_a_late_date(tmp_path):
+    endless = FEED["calendar"].replace("20250303,20250314", "20100101,99991231")
+    read = read_timetable([write(tmp_path / "feed.zip", calendar=endless)], TUESDAY)
+    assert read.frame["run"].n_unique() == 6 + 2
+
+
+def test_a_feed_that_has_expired_is_named(tmp_path):
+    old = write(tmp_path / "old.zip", calendar=FEED["calendar"].replace("2025", "2024"))
+    (note,) = read_timetable([write(tmp_path / "new.zip"), old], TUESDAY).notes
+    assert "old.zip" in note and "nothing in this feed runs on 2025-03-04" in note

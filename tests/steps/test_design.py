@@ -95,3 +95,10 @@ def test_projected_coordinates_are_refused(town, tmp_path):
     (tmp_path / "halves.geojson").write_text(geojson([box("Left", 390_000, 400_000)]))
     with pytest.raises(InputError, match=r"halves.geojson, feature 1: .* WGS 84"):
         check(load_spec(town))
+
+
+def test_a_candidate_is_an_existing_station_only_at_the_same_place(town, tmp_path):
+    (tmp_path / "existing.csv").write_text("station_id,lat,lon\nhill,45.0095,6.986\nlake,45,7.1\n")
+    (study,) = check(load_spec(town))
+    ids = study.steps[-1].places.sites["site_id"].to_list()
+    assert ids[:2] == ["hill", "lake"] and "candidate:lake" in ids and len(set(ids)) == len(ids) == 11

@@ -1,8 +1,10 @@
 """`[reliability]` through whole jobs."""
 
 import datetime as dt
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
 from scipy import stats
@@ -10,6 +12,8 @@ from scipy import stats
 from vssbatch import InputError
 from vssbatch.engine.driver import check
 from vssbatch.engine.spec import load_spec
+from vssbatch.steps.products import Stations
+from vssbatch.steps.reliability.description import station_flows
 
 JOBS = Path(__file__).parents[2] / "jobs"
 MORNING = {"reliability.periods": [["07:00", "08:00"], ["09:00", "10:30"]], "reliability.target": 0.7}
@@ -145,3 +149,23 @@ def test_paris_is_read_as_it_is(run, data, tmp_path):
 def test_mistakes_are_named(tide, overrides, message):
     with pytest.raises(InputError, match=message):
         check(load_spec(tide, overrides))
+
+
+def test_snapshots_that_say_nothing_of_a_period_are_refused(job, tide):
+    times = pl.datetime_range(dt.datetime(2023, 3, 6), dt.datetime(2023, 3, 25), "3h", eager=True)
+    rows = times.to_frame("time").join(pl.DataFrame({"station_id": ["007", "B", "C", "D"]}), how="cross")
+    rows.with_columns(bikes=pl.int_range(pl.len()) % 7).write_csv(tide.with_name("seen.csv"))
+    job["city"]["availability"] = tide.with_name("seen.csv")
+    (study,) = check(load_spec(job, MORNING))
+    with pytest.raises(InputError, match="say nothing of the period from 07:00"):
+        for step in study.steps:
+            step.compute(study.job)
+
+
+def test_the_nearest_stop_is_found_among_a_whole_region_of_them(tide):
+    (study,) = check(load_spec(tide))
+    stations = study.job.get(Stations)
+    stations = replace(stations, frame=stations.frame.with_columns(lat=pl.Series([38.9, None, 39.0, 39.1])))
+    stops = pl.select(name=pl.int_range(50_000).cast(str), lat=38 + pl.int_range(50_000) / 10_000, lon=-77.0)
+    rows = station_flows(stations, np.ones((2, 4, 24)), stops)
+    assert rows["transit_stop"].to_list() == ["9000", None, "10000", "11000"]

@@ -59,7 +59,7 @@ def read_sites(files: Sequence[str]) -> Read:
         return _read_site_table(files)
     features, counts = _features(files, "Point")
     ids = _property(features, ("site_id", "station_id", "id", "stop_id", "objectid"), distinct=True)
-    lon_lat = shapely.get_coordinates(shapely.centroid([each for each, _ in features]))
+    lon_lat = shapely.get_coordinates([each for each, _ in features])
     names = pl.Series([_as_text(about.get("name")) for _, about in features], dtype=pl.String)
     frame = pl.DataFrame(
         {"site_id": ids or _numbers(features), "name": names, "lat": lon_lat[:, 1], "lon": lon_lat[:, 0]}
@@ -99,13 +99,12 @@ def _is_geojson(location: str) -> bool:
 
 
 def _features(files: Sequence[str], kind: str) -> tuple[Features, dict[str, int]]:
-    """Those of this kind or its multiple, with their properties in lower case."""
+    """Those that hold this kind, with their properties in lower case. Each point of several is a feature."""
     found: Features = []
-    total = 0
+    others = 0
     for member in (member for location in files for member in members(location)):
         with text.open_text(member, text.detect_encoding(member)[0]) as stream:
             listed = _listed(member.name, stream.read())
-        total += len(listed)
         for number, feature in enumerate(listed, 1):
             try:
                 geometry = feature.get("geometry") and shape(feature["geometry"])
@@ -114,18 +113,31 @@ def _features(files: Sequence[str], kind: str) -> tuple[Features, dict[str, int]
                 }
             except (AttributeError, LookupError, TypeError, ValueError, shapely.errors.ShapelyError) as error:
                 raise InputError(f"{member.name}, feature {number}: not valid GeoJSON ({error}).") from None
-            if geometry and geometry.geom_type.removeprefix("Multi") == kind:
-                if not (np.abs(shapely.get_coordinates(geometry)) <= (180, 90)).all():
-                    raise InputError(
-                        f"{member.name}, feature {number}: the coordinates are not longitude and latitude. "
-                        "Export the layer in WGS 84 (EPSG:4326)."
-                    )
-                found.append((geometry, about))
+            if not (parts := _parts(geometry, kind)):
+                others += 1
+                continue
+            if not (np.abs(shapely.get_coordinates(parts)) <= (180, 90)).all():
+                raise InputError(
+                    f"{member.name}, feature {number}: the coordinates are not longitude and latitude. "
+                    "Export the layer in WGS 84 (EPSG:4326)."
+                )
+            if len(parts) > 1 and kind != "Point":
+                parts = [getattr(shapely, f"Multi{kind}")(parts)]
+            found += [(part, about) for part in parts]
     if not found:
         raise InputError(
-            f"{named(files)}: none of its {total:,} features is a {kind}. Check that this is the right layer."
+            f"{named(files)}: none of its {others:,} features is a {kind}. Check that this is the right layer."
         )
-    return found, tally(len(found), other_geometry=total - len(found))
+    return found, tally(len(found), other_geometry=others)
+
+
+def _parts(geometry: Any, kind: str) -> list[Any]:
+    """Also from within a GeometryCollection, which is what clipping a layer often leaves."""
+    if not geometry:
+        return []
+    if geometry.geom_type == kind:
+        return [geometry]
+    return [part for each in getattr(geometry, "geoms", ()) for part in _parts(each, kind)]
 
 
 def _listed(name: str, content: str) -> list[Any]:

@@ -23,8 +23,13 @@ def read_timetable(files: Sequence[str], date: dt.date | None) -> Read:
     """
     notes: list[str] = []
     feeds = read_feeds(files, notes)
-    services = [_services(feed) for feed in feeds]
+    services = [_services(feed, date) for feed in feeds]
     date = _choose_date(named(files), feeds, services, date)
+    notes += [
+        f"{feed['trips'].name}: nothing in this feed runs on {date}, so its lines are left out."
+        for feed, days in zip(feeds, services, strict=True)
+        if days.filter(date=date).join(feed["trips"].cells, "service_id", "semi").is_empty()
+    ]
     counts: Counter[str] = Counter()
     parts = [
         _runs(feed, days, date, counts)
@@ -53,13 +58,16 @@ def stops_of(calls: pl.DataFrame) -> pl.DataFrame:
     return calls.select("stop_id", "name", "lat", "lon").unique("stop_id").sort("stop_id")
 
 
-def _services(feed: Feed) -> pl.DataFrame:
-    """service_id and each date on which it runs."""
+def _services(feed: Feed, wanted: dt.date | None) -> pl.DataFrame:
+    """service_id and each date on which it runs. An open-ended calendar is cut short, around the `wanted` day."""
     weekly, dated = feed["calendar"], feed["calendar_dates"]
     usual = pl.DataFrame(
         [weekly.cells["service_id"], weekly.date("start_date"), weekly.date("end_date")]
         + [weekly.whole(day, 0, 1) for day in WEEKDAYS]
     )
+    if wanted is not None:
+        first = pl.min_horizontal("end_date", pl.lit(wanted)) - _LONGEST_CALENDAR / 2
+        usual = usual.with_columns(start_date=pl.max_horizontal("start_date", first))
     last = pl.min_horizontal("end_date", pl.col("start_date") + _LONGEST_CALENDAR)
     usual = usual.with_columns(date=pl.date_ranges("start_date", last)).explode("date").drop_nulls("date")
     runs = pl.any_horizontal(
@@ -133,7 +141,7 @@ def _runs(feed: Feed, services: pl.DataFrame, date: dt.date, counts: Counter[str
 
 
 def _calls(feed: Feed, counts: Counter[str]) -> pl.DataFrame:
-    """A blank time lies evenly between the times around it."""
+    """A blank time lies evenly between the departure before it and the arrival after it."""
     times = feed["stop_times"]
     rows = times.cells.select(
         *("trip_id", "stop_id"),
@@ -144,7 +152,11 @@ def _calls(feed: Feed, counts: Counter[str]) -> pl.DataFrame:
         can_alight=pl.col("drop_off_type").ne_missing("1"),
     )
     arrive_s, depart_s = pl.coalesce("arrive_s", "depart_s"), pl.coalesce("depart_s", "arrive_s")
-    between_s = depart_s.interpolate().over("trip_id")
+    position = pl.int_range(pl.len())
+    timed = pl.when(depart_s.is_not_null()).then(position)
+    share = (position - timed.forward_fill()) / (timed.backward_fill() - timed.forward_fill())
+    left_s = depart_s.forward_fill()
+    between_s = (left_s + share * (arrive_s.backward_fill() - left_s)).over("trip_id")
     trips = (
         feed["trips"]
         .cells.select("trip_id", "service_id", pl.col("route_id").fill_null(""))
@@ -152,7 +164,7 @@ def _calls(feed: Feed, counts: Counter[str]) -> pl.DataFrame:
     )
     rows = (
         rows.sort("trip_id", "stop_sequence", maintain_order=True)
-        .with_columns(arrive_s=pl.coalesce(arrive_s, between_s), depart_s=between_s)
+        .with_columns(arrive_s=pl.coalesce(arrive_s, between_s), depart_s=pl.coalesce(depart_s, between_s))
         .join(trips, "trip_id", "left", maintain_order="left")
         .join(_stations(feed["stops"]), "stop_id", "left", maintain_order="left")
     )

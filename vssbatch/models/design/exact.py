@@ -57,9 +57,8 @@ def design_exactly(
         model.aim = pyo.Objective(expr=-(model.rides if study.objective == "rides" else saved_h))
     answer = solve_model(model, replace(stop, seconds=max(stop.seconds - (perf_counter() - began), 0)))
     if not answer.has_solution:
-        raise SolverError(
-            f"The exact design ended as {answer.status} without a plan. Raise design.time_limit_s."
-        )
+        limit = "iteration_limit" if answer.status == "iteration_limit" else "time_limit_s"
+        raise SolverError(f"The exact design ended as {answer.status} without a plan. Raise design.{limit}.")
     built, docks, vehicles = (
         np.array([round(v.value or 0) for v in each.values()])
         for each in (model.built, model.docks, model.vehicles)

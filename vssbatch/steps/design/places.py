@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from vssbatch.inputs.geometry import districts_of, read_districts, read_sites, read_streets
 from vssbatch.inputs.gtfs import read_timetable, stops_of
 from vssbatch.inputs.lines import lines_within
+from vssbatch.inputs.quality import examples
 from vssbatch.inputs.zones import read_flows, read_zones
 from vssbatch.models.arrays import Floats
 from vssbatch.models.design.assignment import Objective, Study
@@ -20,7 +21,7 @@ from vssbatch.steps.design.settings import DesignSettings
 from vssbatch.steps.job import Job
 from vssbatch.steps.settings import clock_s
 
-AT_TRANSIT_M = 100
+AT_TRANSIT_M, SAME_SITE_M = 100, 100
 FAR_M = 20_000
 MOST_SITES, MOST_ZONES = 5000, 5000
 _NO_STOPS = pl.DataFrame(
@@ -108,7 +109,8 @@ def _transit(job: Job, settings: DesignSettings) -> tuple[pl.DataFrame, Lines]:
 def _sites(
     job: Job, settings: DesignSettings, stops: pl.DataFrame, districts: pl.DataFrame | None
 ) -> pl.DataFrame:
-    """The existing ones, those at stops, and then the user's candidates. Of two with one id, the first stands."""
+    """The existing ones, those at stops, and then the user's candidates. Of two with one id at one place, the first
+    stands."""
     listed = job.read("design.candidates", settings.candidates, read_sites).frame
     existing = (
         job.read("design.existing", settings.existing, read_sites).frame
@@ -121,6 +123,7 @@ def _sites(
     )
     fixed = pl.concat([existing, at_stops.drop("district").filter(settings.candidates_at_stops)])
     fixed = fixed.unique("site_id", keep="first", maintain_order=True)
+    listed = _told_apart(job, listed, fixed)
     drawn = others = listed.join(fixed, "site_id", "anti", maintain_order="left")
     if settings.draw:
         order = stream(settings.draw.seed, "design draw").permutation(others.height)
@@ -131,6 +134,19 @@ def _sites(
     )
     sites = pl.concat([fixed, drawn]).with_columns(existing=pl.int_range(pl.len()) < existing.height)
     return _with_districts(job, sites, districts)
+
+
+def _told_apart(job: Job, listed: pl.DataFrame, fixed: pl.DataFrame) -> pl.DataFrame:
+    """Two layers often both number their points from 1, which does not make them the same sites."""
+    twins = listed.select("site_id").join(fixed, "site_id", "left", maintain_order="left")
+    apart_m = np.linalg.norm(in_space_m(*positions(listed)) - in_space_m(*positions(twins)), axis=1)
+    ids, is_other = listed["site_id"], pl.Series(apart_m > SAME_SITE_M)
+    if is_other.any():
+        job.warn(
+            f"{is_other.sum():,} candidates have the id of a station elsewhere, so `candidate:` is put "
+            f"before it: {examples(ids.filter(is_other))}."
+        )
+    return listed.with_columns(site_id=pl.when(is_other).then("candidate:" + ids).otherwise(ids))
 
 
 def _with_districts(job: Job, rows: pl.DataFrame, districts: pl.DataFrame | None) -> pl.DataFrame:

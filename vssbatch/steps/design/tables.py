@@ -24,7 +24,11 @@ DESIGN_SITES = Table(
     "design_sites",
     "Every candidate site, and whether to build on it.",
     (
-        text("site_id", "As in its file; `stop:` and the stop's id for one added at a stop."),
+        text(
+            "site_id",
+            "As in its file; `stop:` and the stop's id for one added at a stop. "
+            "`candidate:` goes before an id that a station elsewhere has.",
+        ),
         text("name", "Its name.", nullable=True),
         *(_DISTRICT, LAT, LON),
         flag("built", "Whether the design has a station here."),

@@ -4,10 +4,11 @@ import datetime as dt
 
 import numpy as np
 import polars as pl
+from scipy.spatial import KDTree
 
 from vssbatch.inputs.periods import count_durations
 from vssbatch.models.arrays import Floats
-from vssbatch.models.travel import distances_m
+from vssbatch.models.travel import distances_m, in_space_m
 from vssbatch.results.schema import INTEGER, NUMBER, STATION_ID, Column, Table, text
 from vssbatch.steps.products import History, Stations
 
@@ -80,9 +81,10 @@ def station_flows(stations: Stations, hourly: Floats, stops: pl.DataFrame | None
         transit_m=pl.lit(None, pl.Float64),
     )
     if stops is not None:
-        metres = distances_m(*_places(stations.frame), *_places(stops))
-        nearest = np.nan_to_num(metres, nan=np.inf).argmin(axis=1)
-        rows = rows.with_columns(transit_m=metres[np.arange(len(stations)), nearest]).fill_nan(None)
+        # A region's feed has tens of thousands of stops: too many for a matrix of distances.
+        points = in_space_m(*_places(stations.frame))
+        metres, nearest = KDTree(in_space_m(*_places(stops))).query(np.nan_to_num(points))
+        rows = rows.with_columns(transit_m=np.where(np.isnan(points[:, 0]), np.nan, metres)).fill_nan(None)
         rows = rows.with_columns(
             transit_stop=pl.when(pl.col("transit_m").is_not_null()).then(stops["name"].gather(nearest))
         )

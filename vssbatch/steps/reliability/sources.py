@@ -35,6 +35,7 @@ class Fitted:
     left_out: dict[str, int] | None = None
     truck_moves: int = 0
     unwatched: Ints | None = None
+    unseen_hours: tuple[int, ...] = ()
 
 
 def from_trips(history: History, dates: tuple[dt.date, ...], spans: Spans, family: Family) -> Fitted:
@@ -69,6 +70,7 @@ def from_snapshots(
         left_out,
         fit.truck_moves,
         unwatched,
+        tuple(np.flatnonzero(fit.watched_h.sum(axis=0) == 0).tolist()),
     )
 
 

@@ -1,11 +1,13 @@
 """The step itself."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from vssbatch.inputs.changes import LONGEST_GAP_S
 from vssbatch.inputs.net_demand import read_rates, read_samples
 from vssbatch.inputs.stops import read_stops
 from vssbatch.models.arrays import Ints
@@ -97,6 +99,8 @@ class ReliabilityStep(Step[ReliabilitySettings]):
             job.add(
                 description.STATION_FLOWS, description.station_flows(stations, fitted.hourly, self._stops)
             )
+        elif self._stops is not None:
+            job.warn("`transit` is not used, since `station_flows` needs trips or snapshots.")
         if (tonight := job.find(Tonight)) and tonight.is_open.any():
             self._redistribute(job, tonight, fitted.demands)
         else:
@@ -137,6 +141,7 @@ class ReliabilityStep(Step[ReliabilitySettings]):
             )
             return job.work.call(sources.from_trips, history, dates, *terms)
         fitted = job.work.call(sources.from_snapshots, job.get(Availability), stations.members, dates, *terms)
+        self._check_watched(job, set(fitted.unseen_hours))
         left_out = fitted.left_out or {}
         job.assume(
             f"Demand is inferred from snapshots. {left_out['stale_report']:,} stale and "
@@ -150,6 +155,20 @@ class ReliabilityStep(Step[ReliabilitySettings]):
                 f"average: {stations.some(fitted.unwatched)}."
             )
         return fitted
+
+    def _check_watched(self, job: Job, unseen_hours: set[int]) -> None:
+        for start, (from_s, until_s) in zip(self._starts, self.settings.spans_s, strict=True):
+            hours = set(range(from_s // 3600, math.ceil(until_s / 3600)))
+            if hours <= unseen_hours:
+                raise job.refuse(
+                    "reliability.periods",
+                    f"the snapshots say nothing of the period from {start}. On the days of [demand], some "
+                    f"station must report during or around it, at most {LONGEST_GAP_S // 3600} hours apart.",
+                )
+            if unseen := len(hours & unseen_hours):
+                job.warn(
+                    f"The snapshots miss {unseen} h of the period from {start}, whose demand is a guess."
+                )
 
     def _redistribute(self, job: Job, tonight: Tonight, demands: list[NetDemand]) -> None:
         settings, stations, own = self.settings, job.get(Stations), np.flatnonzero(tonight.is_open)
