@@ -2,12 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import islice
 
 import polars as pl
 
 from vssbatch.errors import InputError
+from vssbatch.inputs import text
 from vssbatch.inputs.clock import DAY, SECOND, clock_of
-from vssbatch.inputs.columns import Layout, plain
+from vssbatch.inputs.columns import Layout, plain, recognise
 from vssbatch.inputs.quality import Read, examples, named, tally
 from vssbatch.inputs.sheets import Sheet
 from vssbatch.inputs.tables import Table, open_tables
@@ -15,22 +19,35 @@ from vssbatch.inputs.timestamps import decide_day_first, parse_times
 
 _MEAN = "=(mean|avg|average)? ?"
 _PATTERNS = {
-    "temperature_c": [_MEAN + "(air ?|luft)?temp(erature?|eratura)?( 2m)? ?(c|f)?", "=tavg"],
+    "temperature_c": [_MEAN + "(air ?|luft)?temp(erature?|eratura)?( 2m)?( mean)? ?(c|f)?", "=tavg ?(c|f)?"],
     "precipitation_mm": [
         "=(precip(itations?|itacion)?|prcp|rain(fall)?|nedbør)( sum| 1 t)? ?(mm|in|inch|inches)?"
     ],
-    "wind_kmh": [_MEAN + "(wind ?(speed)?|middelvind)( 10m)? ?(kmh|km h|kph|mph|mps|m s)?"],
-    "humidity": [_MEAN + "(relative )?humidity( 2m)?"],
-    "visibility_km": [_MEAN + "visibility ?(km|miles)?"],
-    "snow_cm": ["=snow(fall)?( sum)? ?(cm|in)?"],
+    "wind_kmh": [_MEAN + "(wind ?(speed)?|middelvind|wspd)( 10m)?( mean)? ?(kmh|km h|kph|mp ?h|mps|m s|kn)?"],
+    "humidity": [_MEAN + "(relative )?humidity( 2m)?( mean)?", "=rhum"],
+    "visibility_km": [_MEAN + "visibility ?(km|m|miles)?"],
+    "snow_cm": ["=snow(fall)?( sum)? ?(cm|in|inch)?"],
 }
 MEASURES = tuple(_PATTERNS)
-_TIMES = ["=(hour|time) utc", "date? time utc?", "date", "=tid( norsk normaltid)?|day|fecha|[ecmp][ds]t"]
+_DATES = ["date", "=tid( norsk normaltid)?|day|fecha|[ecmp][ds]t"]
+_TIMES = ["=(hour|time) utc", "date? time utc?", "=hour|hr", *_DATES]
 _LAYOUT = Layout(
-    "weather", {"time": _TIMES, "date": ["date"]} | _PATTERNS, ["time"], first_of_equals=["time", *MEASURES]
+    "weather",
+    {"time": _TIMES, "date": _DATES} | _PATTERNS,
+    ["time"],
+    first_of_equals=["time", "date", *MEASURES],
 )
-_UNITS = {"in(ch|ches)?$": 25.4, "mph$|miles$": 1.609344, "mps$|m s$|middelvind": 3.6}
+_UNITS = {
+    "in(ch|ches)?$": 25.4,
+    "mp ?h$|miles$": 1.609344,
+    "mps$|m s$|middelvind": 3.6,
+    "kn$": 1.852,
+    "visibility ?m$": 0.001,
+}
+_MIDNIGHT = r"[ T]0?0:00.*$"
+_OFFSET = "utc_offset_seconds"
 TRACE_MM = 0.1
+COLDEST_C, HOTTEST_C = -90, 57
 
 
 def read_weather(files: Sequence[str], timezone: str) -> Read:
@@ -39,7 +56,7 @@ def read_weather(files: Sequence[str], timezone: str) -> Read:
     Rows of one time, such as those of several weather stations, are averaged.
     """
     notes: list[str] = []
-    with open_tables(files, _LAYOUT, notes) as tables:
+    with open_tables(files, _LAYOUT, notes, _has_preamble) as tables:
         rows = pl.concat([_read(table, timezone, notes) for table in tables])
     kept = rows.filter(pl.any_horizontal(pl.col(MEASURES).is_not_null()))
     if kept.is_empty():
@@ -66,7 +83,31 @@ def by_day(weather: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _has_preamble(table: Table) -> bool:
+    return _OFFSET in table.header and "time" not in table.columns and table.unit == "line"
+
+
+def _below_preamble(table: Table) -> tuple[Table, int]:
+    """Open-Meteo's CSV begins with a table of places. Returns the weather under it, and the one offset from UTC, in
+    seconds, that all its times have."""
+    assert isinstance(table.batches, partial)
+    member, dialect = table.batches.args
+    with text.open_text(member, dialect.encoding) as stream:
+        lines = [[cell.strip() for cell in line.split(dialect.separator)] for line in islice(stream, 1000)]
+    try:
+        offset_s = int(lines[dialect.header_line][table.header.index(_OFFSET)])
+        line, header = next((k, tuple(cells)) for k, cells in enumerate(lines, 1) if "time" in cells)
+    except (IndexError, ValueError, StopIteration):
+        raise InputError(
+            f"{table.name}: no offset and table of weather follow Open-Meteo's header. Download it again."
+        ) from None
+    batches = partial(text.read_blocks, member, replace(dialect, header=header, header_line=line))
+    columns = recognise(table.name, header, _LAYOUT)
+    return replace(table, header=header, batches=batches, columns=columns), offset_s
+
+
 def _read(table: Table, timezone: str, notes: list[str]) -> pl.DataFrame:
+    table, offset_s = _below_preamble(table) if _has_preamble(table) else (table, None)
     sheet = Sheet(table)
     sheet.cells = sheet.cells.with_columns(
         pl.col(name).cast(pl.String).replace("T", str(TRACE_MM / _unit(name)))
@@ -74,12 +115,20 @@ def _read(table: Table, timezone: str, notes: list[str]) -> pl.DataFrame:
         if role == "precipitation_mm" and sheet.cells[name].dtype == pl.String
     )
     written, header = sheet.text("time"), plain(table.columns["time"])
-    if written.str.contains(r"^\d\d?:\d\d").all():
-        written = sheet.text("date") + " " + written
+    if written.str.contains(r"^\d\d?(:\d\d|$)").all():
+        dates, hours = sheet.text("date"), written.str.replace(r"^(\d\d?)$", "${1}:00")
+        written = (
+            dates
+            if dates.str.contains(r"[ T]0?[1-9]\d?:\d\d").any()
+            else dates.str.replace(_MIDNIGHT, "") + " " + hours
+        )
     is_daily = (
         not written.str.contains(r"[1-9]\d?:\d\d|\d:[1-9]|^\d{10}").any()
         or written.str.contains(r"[ T]0?0:00(:00)?\b").all()
     )
+    if is_daily:
+        # With its offset, a midnight east of Greenwich would fall on the day before.
+        written = written.str.replace(_MIDNIGHT, "")
     written = written.str.replace(r"^([^:]*[-/. ][^:]*)$", "${1} 00:00")
     times = parse_times(written, decide_day_first(table.name, [written], notes))
     sheet.refuse(times["time"].is_null(), "time", "is not a date, or a date and time.")
@@ -88,14 +137,21 @@ def _read(table: Table, timezone: str, notes: list[str]) -> pl.DataFrame:
         wall, known_at = time, clock.instants(time + DAY)[0]
     else:
         # MET Norway's "normaltid" is UTC+1 all year.
-        fixed = time - 3600 * SECOND * ("normaltid" in header)
-        is_fixed = times["zoned"] | bool(re.search("utc|normaltid", header))
+        fixed = time - SECOND * (offset_s or 3600 * ("normaltid" in header))
+        is_fixed = times["zoned"] | (offset_s is not None or bool(re.search("utc|normaltid", header)))
         known_at = pl.Series(fixed).zip_with(is_fixed, pl.Series(clock.instants(time)[0])).to_numpy()
         wall = clock.wall(known_at)
     values = {role: sheet.number(role, small=True) * _unit(table.columns.get(role, "")) for role in MEASURES}
     if plain(table.columns.get("temperature_c", "")).endswith("f"):
         values["temperature_c"] = (values["temperature_c"] - 32) / 1.8
     values["snow_cm"] /= 10 if _unit(table.columns.get("snow_cm", "")) > 1 else 1
+    sheet.refuse(
+        ~values["temperature_c"].is_between(COLDEST_C, HOTTEST_C),
+        "temperature_c",
+        "is no temperature of the air. For Fahrenheit, end the header in F; leave an unknown one empty.",
+    )
+    for role in MEASURES[1:]:
+        sheet.refuse(values[role] < 0, role, "is negative. Leave it empty if it is unknown.")
     moments = {
         "known_at": pl.Series(known_at).cast(pl.Datetime("us", "UTC")),
         "date": pl.Series(wall // DAY).cast(pl.Date),

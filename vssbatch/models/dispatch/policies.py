@@ -49,7 +49,7 @@ class Dispatcher:
 
     def by_thesis(self, needs: Needs, truck: Truck, is_taken: Bools) -> list[Call]:
         calls, _ = route_truck(pose_tour(self.area, self.terms, needs, truck, is_taken))
-        others = np.flatnonzero(self.area.is_open & (np.arange(len(is_taken)) != truck.station))
+        others = np.flatnonzero(self.area.is_open & ~is_taken & (np.arange(len(is_taken)) != truck.station))
         if not calls and self.terms.idle_moves and len(others):
             return [Call(int(others[self.area.drive_s[truck.station, others].argmin()]), 0)]
         return calls

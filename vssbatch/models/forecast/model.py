@@ -107,6 +107,10 @@ def train(task: Task, series: Series, learner: Learner, seed: int) -> Model | No
         for k in (recipe.smoothing, 0)
     )
     split = task.until - min(CHECKING_DAYS * DAY_STEPS, (task.until - times[0]) // 8)
+    known_at = np.repeat(times, len(stations))[np.isfinite(target)]
+    if len(known_at) and min((known_at + steps < split).sum(), (known_at >= split).sum()) < FEWEST_ROWS:
+        # A gap has swallowed one side, so divide the rows that there are.
+        split = known_at[len(known_at) * 7 // 8]
     is_training, is_checking = (
         np.repeat(side, len(stations)) & np.isfinite(target)
         for side in (times + steps < split, times >= split)

@@ -110,20 +110,28 @@ def trained_forecaster(job: Job, settings: DispatchSettings, sampled: Sampled, s
         settings.training_days,
     )
     history = job.work.call(simulated_history, *given)
-    if settings.forecaster != "xgboost":
-        return Trained(history, settings.forecaster, [])
-    stored = job.work.map(
-        train_stored, terms.horizons_s, history, Terms(terms.from_s, terms.until_s), job.seed
+    lesson = (terms.horizons_s, history, Terms(terms.from_s, terms.until_s), job.seed)
+    too_few = job.refuse(
+        "dispatch.training_days",
+        'too few to learn from. Raise it, widen `hours`, or set forecaster = "rates".',
     )
+    if settings.forecaster != "xgboost":
+        if not all(job.work.map(can_learn, *lesson)):
+            raise too_few
+        return Trained(history, settings.forecaster, [])
+    stored = job.work.map(train_stored, *lesson)
     if any(each is None for each in stored):
-        raise job.refuse(
-            "dispatch.training_days", 'too few to learn from. Raise it, or set forecaster = "rates".'
-        )
+        raise too_few
     return Trained(
         history.since_day(settings.training_days - WEEK),
         "xgboost",
         [each for each in stored if each is not None],
     )
+
+
+def can_learn(horizon_s: int, history: Series, terms: Terms, seed: int) -> bool:
+    """All learners need the same rows, so the quickest answers for them."""
+    return train_on(horizon_s, history, terms, "linear", seed) is not None
 
 
 def train_stored(horizon_s: int, history: Series, terms: Terms, seed: int) -> np.ndarray | None:

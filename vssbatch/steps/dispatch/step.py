@@ -11,6 +11,7 @@ from vssbatch.models.city import City
 from vssbatch.models.demand import Demand
 from vssbatch.models.dispatch.policies import Dispatcher, know
 from vssbatch.models.dispatch.problem import Area, Truck
+from vssbatch.models.forecast.series import STEP_S
 from vssbatch.models.travel import distances_m
 from vssbatch.steps.dispatch import tables
 from vssbatch.steps.dispatch.days import simulate_policies
@@ -24,6 +25,8 @@ from vssbatch.steps.step import Step
 from vssbatch.steps.travel import check_coverage, driving_times
 
 FRESH_FORECAST = dt.timedelta(minutes=30)
+ROUNDED_UP = dt.timedelta(seconds=STEP_S)
+"""Forecasts are dated at the grid's next step. One later than that has seen what followed the status."""
 
 
 class DispatchStep(Step[DispatchSettings]):
@@ -75,18 +78,23 @@ class DispatchStep(Step[DispatchSettings]):
         )
         taken_at = tonight.taken_at and tonight.taken_at.astimezone(zone)
         now_s = clock_s(self.settings.now or f"{taken_at:%H:%M}")
+        if taken_at and job.service_day and job.service_day.date != taken_at.date():
+            job.warn(
+                f"The status is of {taken_at.date()}, but the demand is that of {job.service_day.date}. "
+                f"For the next stops, set `date = {taken_at.date()}`."
+            )
         if outlook and taken_at is None:
             taken_at = outlook.made_at.astimezone(zone).replace(hour=0, minute=0) + dt.timedelta(
                 seconds=now_s
             )
         forecasts = (
             outlook.rows
-            if outlook and taken_at and abs(outlook.made_at - taken_at) <= FRESH_FORECAST
+            if outlook and taken_at and -ROUNDED_UP < taken_at - outlook.made_at <= FRESH_FORECAST
             else None
         )
         if outlook and forecasts is None:
             job.warn(
-                "`availability` does not end near the time of the status, so its forecasts are not used "
+                "`availability` does not end shortly before the status, so its forecasts are not used "
                 "for the next stops."
             )
         stops, needs = job.work.call(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from vssbatch.errors import InputError
 from vssbatch.inputs.grid import bikes_at, circumstances, usual_gap_s
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.forecast.series import (
@@ -26,11 +27,12 @@ LONGEST_AGE_S = 5400
 
 @dataclass(frozen=True, eq=False)
 class Recorded:
-    """The series ends at `last`, and is held out from step `test` on."""
+    """The series ends at `last`, and is held out from step `test` on. `gap_s` is the usual time between snapshots."""
 
     series: Series
     last: dt.datetime
     test: int
+    gap_s: float
 
     def time_of(self, step: int) -> dt.datetime:
         return self.last - dt.timedelta(seconds=STEP_S * (len(self.series.slot) - 1 - step))
@@ -50,13 +52,18 @@ def record(
 ) -> Recorded:
     """`days` are those to learn from and those to test on. A snapshot stands for one and a half usual gaps."""
     snapshots, step = stations.own_rows(availability.snapshots(), "station"), dt.timedelta(seconds=STEP_S)
+    if snapshots.is_empty():
+        raise InputError(
+            f"`availability` has no snapshot of the stations to forecast ({stations.some(range(len(stations)))})."
+        )
     span: Any = snapshots.select(
         pl.min("time").dt.truncate(step),
         last=(pl.max("time") + step - dt.timedelta(microseconds=1)).dt.truncate(step),
     ).row(0)
     times = pl.datetime_range(max(span[0], span[1] - dt.timedelta(sum(days))), span[1], step, eager=True)
     test = max(len(times) - days[1] * DAY_STEPS, 0)
-    max_age_s = np.clip(1.5 * usual_gap_s(snapshots, times[test]), STEP_S, LONGEST_AGE_S)
+    gap_s = usual_gap_s(snapshots, times[test])
+    max_age_s = np.clip(1.5 * gap_s, STEP_S, LONGEST_AGE_S)
     position = stations.frame.select(pl.col("lat", "lon").cast(pl.Float64)).to_numpy().T
     middle = stations.frame.select(pl.median("lat", "lon")).row(0)
     rows = circumstances(times, availability.timezone, holidays, None if None in middle else middle, weather)
@@ -70,4 +77,4 @@ def record(
         nearest_neighbours(trips, distances_m(*position)),
         position,
     )
-    return Recorded(series, span[1].astimezone(dt.UTC), test)
+    return Recorded(series, span[1].astimezone(dt.UTC), test, gap_s)

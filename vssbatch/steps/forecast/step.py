@@ -99,6 +99,7 @@ class ForecastStep(Step[ForecastSettings]):
         }
         purpose = [
             FORMAT_VERSION,
+            job.variant,
             stations.ids.to_list(),
             bool(weather),
             holidays,
@@ -129,6 +130,7 @@ class ForecastStep(Step[ForecastSettings]):
                 job.seed,
             )
         job.add(tables.FORECAST_ERRORS, summary := _averaged(pl.concat(scores)))
+        self._warn_of_gaps(job, recorded, summary)
         rows, importance = job.work.call(look_ahead, pairs, recorded)
         local = recorded.last.astimezone(ZoneInfo(job.get(Availability).timezone))
         job.put(Outlook(recorded.last, rows))
@@ -139,6 +141,19 @@ class ForecastStep(Step[ForecastSettings]):
         job.add(tables.FORECAST_IMPORTANCE, importance)
         for line in _in_words(summary, settings.test_days):
             job.say(line)
+
+    def _warn_of_gaps(self, job: Job, recorded: Recorded, summary: pl.DataFrame) -> None:
+        horizons, checked = self.settings.horizons_minutes, summary["horizon_minutes"].to_list()
+        if unchecked := [str(each) for each in horizons if each not in checked]:
+            job.warn(
+                f"No forecast {', '.join(unchecked)} minutes ahead could be checked in the last "
+                f"{self.settings.test_days} days, so their errors are unknown."
+            )
+        if short := [str(each) for each in horizons if 60 * each + STEP_S <= recorded.gap_s]:
+            job.warn(
+                f"Snapshots are {recorded.gap_s / 60:.0f} minutes apart, so forecasts {', '.join(short)} minutes "
+                "ahead are in effect those of the next snapshot."
+            )
 
     def _boosted(
         self, job: Job, recorded: Recorded, tasks: dict[str, Task], folder: str
