@@ -13,6 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, ValidationError, create_model
 
@@ -126,7 +127,10 @@ def _service_day(spec: JobSettings) -> ServiceDay | None:
     if spec.date is None and not any(section.is_nightly() for section in sections):
         return None
     date = None if spec.date in (None, NEXT) else dt.date.fromisoformat(str(spec.date))
-    return service_day(date, _timezone(spec), dt.datetime.now(dt.UTC))
+    now = dt.datetime.now(ZoneInfo(_timezone(spec)))
+    if spec.date is None and any(section.is_for_today() for section in sections):
+        date = now.date()
+    return service_day(date, _timezone(spec), now)
 
 
 def parse_override(assignment: str) -> tuple[str, Any]:

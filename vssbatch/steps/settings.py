@@ -22,6 +22,10 @@ class Settings(BaseModel):
         """Whether these settings make sense only for a particular service day."""
         return False
 
+    def is_for_today(self) -> bool:
+        """Whether a service day that nobody names is the present one, even after noon."""
+        return False
+
 
 class Patterns(list[str]):
     """The value of a key that names input files."""

@@ -107,6 +107,9 @@ class DispatchSettings(Settings):
             raise ValueError("a truck has no room, or its `load` is above its `truck_capacity`")
         return self
 
+    def is_for_today(self) -> bool:
+        return self.days == 0 and self.replay is None
+
     def fleet(self) -> list[tuple[int, int]]:
         """Each truck's capacity and load."""
         sizes = (self.truck_capacity * self.trucks)[: self.trucks]
