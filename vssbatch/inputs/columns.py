@@ -45,7 +45,7 @@ _SYNONYMS = {
     "net": "",
     "demand": "",
     "zone": "taz",
-    "site": "candidate",
+    "site": "candidate place",
     "geo": "",
     "point": "",
     "mode": "",

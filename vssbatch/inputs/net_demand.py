@@ -53,11 +53,7 @@ def _read(
 
 def _rows(table: Table, keys: list[str], values: list[str]) -> pl.DataFrame:
     sheet = Sheet(table)
-    given = sheet.text("period_start")
-    start = given.str.extract(r"^(\d?\d:\d\d)(?::00(?:\.0+)?)?$").str.zfill(5)
-    sheet.refuse(
-        given.is_not_null() & start.is_null(), "period_start", 'is not a time of day such as "08:00".'
-    )
+    start = (10**9 * (sheet.time_of_day("period_start") % 86_400)).cast(pl.Time).dt.strftime("%H:%M")
     numbers = [sheet.number(name) for name in values]
     for each in numbers:
         sheet.refuse(

@@ -74,6 +74,19 @@ class Sheet:
         self.refuse(wrong, role, "is not a count. Write a whole number from 0 to 1000000.")
         return numbers.cast(pl.Int32)
 
+    def time_of_day(self, role: str) -> pl.Series:
+        """Seconds after midnight, or nulls. Hours may run on past 24."""
+        written = self.text(role)
+        parts = written.str.extract_groups(
+            r"(?i)^(\d\d?)[:h]([0-5]\d)(?::([0-5]\d)(?:\.0+)?)? *(?:([ap])\.?m\.?)?$"
+        ).struct.unnest()
+        hours, minutes, seconds = (parts[name].cast(pl.Int64, strict=False) for name in "123")
+        hours = (hours % 12 + 12 * (parts["4"].str.to_lowercase() == "p").cast(pl.Int64)).fill_null(hours)
+        self.refuse(
+            written.is_not_null() & (hours + minutes).is_null(), role, 'is not a time of day such as "08:00".'
+        )
+        return (3600 * hours + 60 * minutes + seconds.fill_null(0)).alias(role)
+
     def flag(self, role: str) -> pl.Series:
         words = self._filled(role).str.to_lowercase()
         flags = words.replace_strict(FLAGS, default=None, return_dtype=pl.Boolean)

@@ -75,12 +75,14 @@ class Job:
         """The files that a key such as `city.trips` names, as the workers see them."""
         return self._found(key, self.work.look(find_files, patterns))
 
-    def read(self, key: str, patterns: list[str], reader: Callable[..., Read], *arguments: Any) -> Read:
-        """Read a small table, and record its row counts and warnings."""
+    def read(
+        self, key: str, patterns: list[str], reader: Callable[..., Read], *arguments: Any, source: str = ""
+    ) -> Read:
+        """Read a small table, and record its warnings, and its row counts under `source` or the key's last part."""
         files, read = self.work.look(read_files, patterns, reader, arguments)
         self._found(key, files)
         assert read is not None
-        self.count(key.rpartition(".")[2], read.counts, read.notes)
+        self.count(source or key.rpartition(".")[2], read.counts, read.notes)
         return read
 
     def _found(self, key: str, files: Files | str) -> Files:

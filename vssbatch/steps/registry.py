@@ -6,6 +6,7 @@ from vssbatch.results.common import COMMON_TABLES
 from vssbatch.steps.bounds import BoundsStep
 from vssbatch.steps.city import CityStep
 from vssbatch.steps.clusters import ClustersStep
+from vssbatch.steps.commute.step import CommuteStep
 from vssbatch.steps.demand import DemandStep
 from vssbatch.steps.demand_model import DemandModelStep
 from vssbatch.steps.design.step import DesignStep
@@ -37,6 +38,7 @@ STEPS: tuple[type[Step[Any]], ...] = (
     DesignStep,
     ForecastStep,
     DispatchStep,
+    CommuteStep,
 )
 
 TABLES = {

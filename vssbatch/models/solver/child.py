@@ -47,6 +47,10 @@ def _outcome(request: Request, report: Callable[[str, Any], None]) -> Outcome:
             configure(
                 highs, presolve="off", mip_feasibility_tolerance=1e-9, primal_feasibility_tolerance=1e-9
             )
+        if request.interior and request.arrays.integer.any():
+            configure(highs, mip_lp_solver="ipm")
+        elif request.interior:
+            configure(highs, solver="ipm", run_crossover="on" if request.careful else "off")
         if request.arrays.integer.any():
             return run_milp(highs, request, deadline - time.monotonic(), report)
         return run_lp(highs, deadline - time.monotonic(), request.iterations)

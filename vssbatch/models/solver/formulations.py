@@ -35,18 +35,25 @@ def solve_model(
     gap: float = GAP,
     seed: int = 0,
     grace_s: float = GRACE_S,
+    interior: bool = False,
+    relax: bool = False,
 ) -> Answer:
     """As `solve`, with the variables' present values for a warm start. Translating counts against the limit.
 
     A solution is loaded into the variables; without one they keep their values. An LP's duals and reduced
-    costs go into the model's suffixes `dual` and `rc`, if it has them.
+    costs go into the model's suffixes `dual` and `rc`, if it has them. `relax` ignores integrality.
     """
     began = time.monotonic()
     with pyomo_lock():
         translation = translate(model)
+        if relax:
+            translation = replace(
+                translation,
+                program=replace(translation.program, integer=np.zeros(len(translation.columns), bool)),
+            )
         start = translation.present_values() if warm_start else None
     left = replace(stop, seconds=max(0.0, stop.seconds - (time.monotonic() - began)))
-    answer = solve(translation.program, left, start, gap, seed, grace_s)
+    answer = solve(translation.program, left, start, gap, seed, grace_s, interior)
     with pyomo_lock():
         _load(model, translation, answer)
     return replace(answer, seconds=time.monotonic() - began)

@@ -50,6 +50,7 @@ class Request(NamedTuple):
     seed: int
     start: Floats | None
     careful: bool
+    interior: bool = False
 
 
 class Outcome(NamedTuple):

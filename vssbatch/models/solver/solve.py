@@ -26,13 +26,15 @@ def solve(
     gap: float = GAP,
     seed: int = 0,
     grace_s: float = GRACE_S,
+    interior: bool = False,
 ) -> Answer:
     """The best solution found, never worse than a feasible `start`.
 
     `stop.iterations` counts a MILP's nodes and an LP's simplex iterations. A MILP is "optimal" within the
     relative `gap`. A start that is infeasible, or has NaN for unknown values, is completed from its integers
     if it can be. HiGHS is killed `grace_s` after `stop.seconds`. Raises `SolverError` if it fails and no
-    solution is known.
+    solution is known. `interior` solves an LP, or a MILP's first, by the interior-point method: quicker for large
+    degenerate ones, and an LP's solution then lies amid all the optimal ones.
     """
     require(gap >= 0 and grace_s >= 0, "the gap and the grace cannot be negative")
     findings = Findings(program)
@@ -48,7 +50,9 @@ def solve(
                 findings.offer(solve(rest, limit, gap=gap, seed=seed, grace_s=grace_s).values)
 
     def attempt(careful: bool) -> Outcome:
-        request = Request(program.arrays(), left_s(), stop.iterations, gap, seed, findings.values, careful)
+        request = Request(
+            program.arrays(), left_s(), stop.iterations, gap, seed, findings.values, careful, interior
+        )
         return findings.judge(run_in_child(request, grace_s, findings.listen))
 
     if start is not None:

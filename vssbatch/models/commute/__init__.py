@@ -1,0 +1,1 @@
+"""Car2work: commuters matched to shared cars and trains (Regue 2015, chapter 3)."""

@@ -1,0 +1,103 @@
+"""The pooled model, one question at a time: how many can be matched, and only then at what cost.
+
+A match outweighs all else, so that gives the same optimum. The solver settles each question far sooner than their sum.
+"""
+
+import math
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+import pyomo.environ as pyo
+
+from vssbatch.models.commute.checker import check_plan
+from vssbatch.models.commute.exact import Plan, Pooled, left_of, solve_from
+from vssbatch.models.commute.links import Links
+from vssbatch.models.commute.problem import Commute, Leg
+from vssbatch.models.solver.answer import Answer
+from vssbatch.models.solver.formulations import pyomo_lock, solve_model
+from vssbatch.models.solving import Solved, Status, Stop
+
+PROOF_SHARE = 0.85
+LARGE_LINKS = 3000
+_IN_USE, _ROUNDING = 1e-4, 1e-3
+
+
+def sketch(problem: Commute, links: Links, stop: Stop) -> tuple[list[Leg], int]:
+    """A plan with as many matches as the LP's links allow, and the most that any plan can have."""
+    began, pooled = perf_counter(), _counting(problem, links)
+    model, most = pooled.model, len(pooled.model.matched)
+    if not len(links.rows):
+        return [], 0
+    if (count := _relaxed(model, model.count, left_of(stop, began))) is not None:
+        most = math.floor(-count + _ROUNDING)
+    with pyomo_lock():
+        model.matches.setub(most)
+    if _relaxed(model, model.cost, left_of(stop, began)) is None:
+        return [], most
+    with pyomo_lock():
+        for variable in (each for each in model.drives.values() if each.value < _IN_USE):
+            variable.setub(0)
+    return pooled.legs() if _ask(model, model.count, left_of(stop, began)).has_solution else [], most
+
+
+def settle(problem: Commute, links: Links, legs: list[Leg], most: int, stop: Stop) -> Plan:
+    """Try for one more match until that is shown to be impossible; then make the plan cheapest."""
+    began, pooled, is_large = perf_counter(), _counting(problem, links), len(links.rows) > LARGE_LINKS
+    model, proving = pooled.model, replace(stop, seconds=PROOF_SHARE * stop.seconds)
+    status: Status = "optimal"
+    while (matched := check_plan(problem, legs).matched) < most and len(links.rows):
+        with pyomo_lock():
+            model.matches.bounds = matched + 1, most
+        answer = _ask(model, None, left_of(proving, began), is_large)
+        if answer.has_solution:
+            legs = pooled.legs()
+        elif answer.status == "infeasible":
+            most = matched
+        else:
+            status = "iteration_limit" if answer.status == "iteration_limit" else "time_limit"
+            break
+    if not len(links.rows):
+        return Solved(
+            legs, status, (nothing := -check_plan(problem, legs).value), nothing, perf_counter() - began
+        )
+    with pyomo_lock():
+        model.matches.bounds = matched, most
+    bound = _relaxed(model, model.cost, left_of(stop, began))
+    with pyomo_lock():
+        model.matches.bounds, model.matches.value = (matched, matched), matched
+    answer = solve_from(model, links, pooled.pools, legs, left_of(stop, began), is_large)
+    if answer.has_solution:
+        legs = max(legs, pooled.legs(), key=lambda each: check_plan(problem, each).value)
+    objective = -check_plan(problem, legs).value
+    if matched == most:
+        status = answer.solved(legs).status if answer.has_solution else "time_limit"
+        bounds = [each for each in (bound, answer.bound) if each is not None]
+        bound = objective if status == "optimal" else max(bounds, default=None)
+    return Solved(
+        legs, status, objective, None if bound is None else min(bound, objective), perf_counter() - began
+    )
+
+
+@pyomo_lock()
+def _counting(problem: Commute, links: Links) -> Pooled:
+    pooled = Pooled(problem, links, list(range(len(problem.cars))))
+    model = pooled.model
+    model.matches = pyo.Var(domain=pyo.NonNegativeIntegers)
+    model.are_counted = pyo.Constraint(expr=model.matches == sum(model.matched.values()))
+    model.count, model.nothing = pyo.Objective(expr=-model.matches), pyo.Objective(expr=0)
+    return pooled
+
+
+def _relaxed(model: Any, aim: Any, stop: Stop) -> float | None:
+    answer = _ask(model, aim, Stop(stop.seconds), interior=True, relax=True)
+    return answer.objective if answer.status == "optimal" else None
+
+
+def _ask(model: Any, aim: Any, stop: Stop, interior: bool = False, relax: bool = False) -> Answer:
+    """With no `aim`, any plan will do."""
+    with pyomo_lock():
+        for objective in (model.cost, model.count, model.nothing):
+            objective.deactivate()
+        (model.nothing if aim is None else aim).activate()
+    return solve_model(model, stop, gap=0, interior=interior, relax=relax)

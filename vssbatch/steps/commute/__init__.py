@@ -1,0 +1,1 @@
+"""`[commute]`: Car2work."""

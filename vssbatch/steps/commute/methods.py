@@ -1,0 +1,90 @@
+"""Each `method` as tasks."""
+
+import math
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+
+from vssbatch.models.commute.checker import check_plan
+from vssbatch.models.commute.clusters import draw_clusters, improve, unlikeness, upper_bound
+from vssbatch.models.commute.decomposition import match_by_decomposition
+from vssbatch.models.commute.exact import Plan, left_of, match_directly
+from vssbatch.models.commute.ladder import settle, sketch
+from vssbatch.models.commute.links import find_links, quickest
+from vssbatch.models.commute.problem import Commute, Leg
+from vssbatch.models.solving import Solved, Status, Stop
+from vssbatch.models.streams import stream
+from vssbatch.steps.job import Job
+
+MOST_LINKS, MOST_BINARIES = 60_000, 1_000_000
+"""Over all trips: for the pooled model, and times the cars for the thesis' own."""
+CLUSTER, LARGEST_CLUSTER, CLUSTER_S = 10, 24, 6.0
+SKETCH_SHARE, WARM_UP_SHARE, STALL_ROUNDS = 0.2, 0.3, 30
+
+
+def fewest_steps(problem: Commute) -> list[int | None]:
+    """For each trip on its own; None if nothing fits its window."""
+    return [quickest(problem, trip, np.ones(len(problem.drive), bool)) for trip in problem.trips]
+
+
+def match(job: Job, method: str, problem: Commute, steps: dict[int, int], stop: Stop) -> Plan:
+    """`steps` has the quickest way for each trip of the commuters who could be matched at all."""
+    began, work, cars = perf_counter(), job.work, list(range(len(problem.cars)))
+    most = MOST_LINKS if method == "auto" else MOST_BINARIES // max(len(cars), 1)
+    links = work.call(find_links, problem, list(steps), np.ones(len(problem.drive), bool), most)
+    if method != "auto":
+        if links is None:
+            raise job.refuse(
+                "commute.method", f'"{method}" would need over {MOST_BINARIES:,} variables. Use "auto".'
+            )
+        solved = work.call(
+            match_directly if method == "direct" else match_by_decomposition, problem, links, cars, stop
+        )
+    elif links is None:
+        solved = _in_clusters(job, problem, steps, stop, stop.iterations, [])
+    else:
+        start, most = work.call(sketch, problem, links, replace(stop, seconds=SKETCH_SHARE * stop.seconds))
+        if len({problem.trips[k].commuter for k in steps}) > 1.3 * CLUSTER:
+            warming = replace(stop, seconds=WARM_UP_SHARE * stop.seconds)
+            start = _in_clusters(job, problem, steps, warming, stop.iterations, start, most).solution
+        solved = work.call(settle, problem, links, start, most, left_of(stop, began))
+    bound = max(-upper_bound(problem, steps), -math.inf if solved.bound is None else solved.bound)
+    return replace(solved, bound=bound, seconds=perf_counter() - began)
+
+
+def _in_clusters(
+    job: Job,
+    problem: Commute,
+    steps: dict[int, int],
+    stop: Stop,
+    rounds: int | None,
+    legs: list[Leg],
+    enough: int | None = None,
+) -> Plan:
+    """New clusters every round, which grow while they are solved to the end without gain. It ends early after a
+    round that leaves `enough` commuters matched."""
+    began, work, rng = perf_counter(), job.work, stream(job.seed, "commute clusters")
+    commuters, unlike = sorted({problem.trips[k].commuter for k in steps}), work.call(unlikeness, problem)
+    size, stalled, turn, value = CLUSTER, 0, 0, check_plan(problem, legs).value
+    status: Status = "converged"
+    while stalled < STALL_ROUNDS and not (turn and check_plan(problem, legs).matched == enough):
+        if turn == rounds or (left_s := left_of(stop, began).seconds) < 1:
+            status = "iteration_limit" if turn == rounds else "time_limit"
+            break
+        clusters = draw_clusters(problem, commuters, unlike, legs, size, rng)
+        each_s = min(CLUSTER_S, 0.7 * left_s / math.ceil(len(clusters) / work.threads()))
+        found = work.map(
+            improve,
+            clusters,
+            problem,
+            Stop(each_s if stop.iterations is None else stop.seconds, stop.iterations),
+        )
+        legs, turn = [leg for own, _ in found for leg in own], turn + 1
+        before, value = value, check_plan(problem, legs).value
+        stalled = 0 if value > before else stalled + 1
+        if np.mean([is_done for _, is_done in found]) < 0.7:
+            size = max(size - 1, CLUSTER // 2)
+        elif value - before < problem.weights.match:
+            size = min(size + 1, LARGEST_CLUSTER)
+    return Solved(legs, status, -value, None, perf_counter() - began, turn)
