@@ -8,6 +8,7 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from vssbatch.models.commute.checker import check_plan
@@ -18,7 +19,7 @@ from vssbatch.models.solver.answer import Answer
 from vssbatch.models.solver.formulations import pyomo_lock, solve_model
 from vssbatch.models.solving import Solved, Status, Stop
 
-PROOF_SHARE = 0.85
+PROOF_SHARE, RUSH_SHARE = 0.85, 0.6
 LARGE_LINKS = 3000
 _IN_USE, _ROUNDING = 1e-4, 1e-3
 
@@ -47,6 +48,11 @@ def settle(problem: Commute, links: Links, legs: list[Leg], most: int, stop: Sto
     model, proving = pooled.model, replace(stop, seconds=PROOF_SHARE * stop.seconds)
     status: Status = "optimal"
     while (matched := check_plan(problem, legs).matched) < most and len(links.rows):
+        if _first_rush_rules_out(
+            problem, links, matched + 1, replace(stop, seconds=left_of(proving, began).seconds * RUSH_SHARE)
+        ):
+            most = matched
+            break
         with pyomo_lock():
             model.matches.bounds = matched + 1, most
         answer = _ask(model, None, left_of(proving, began), is_large)
@@ -77,6 +83,33 @@ def settle(problem: Commute, links: Links, legs: list[Leg], most: int, stop: Sto
     return Solved(
         legs, status, objective, None if bound is None else min(bound, objective), perf_counter() - began
     )
+
+
+def _first_rush_rules_out(problem: Commute, links: Links, matches: int, stop: Stop) -> bool:
+    """Whether the trips before the day's first lull cannot serve so many, which is a far smaller question."""
+    began, lull, trips = perf_counter(), None, {k: problem.trips[k] for k, _ in links.ways}
+    for trip in sorted(trips.values(), key=lambda trip: trip.earliest):
+        lull = trip.latest if lull is None else max(lull, trip.latest * (trip.earliest < lull))
+    early = {
+        k: trip._replace(commuter=trip.commuter if trip.latest <= (lull or 0) else -1)
+        for k, trip in trips.items()
+    }
+    ways = {way: rows for way, rows in links.ways.items() if early[way[0]].commuter >= 0}
+    if len(ways) == len(links.ways):
+        return False
+    used = np.unique(np.concatenate(list(ways.values())))
+    part = Links(links.rows[used], {way: np.searchsorted(used, rows) for way, rows in ways.items()})
+    model = _counting(
+        replace(
+            problem, trips=[early.get(k, trip._replace(commuter=-1)) for k, trip in enumerate(problem.trips)]
+        ),
+        part,
+    ).model
+    with pyomo_lock():
+        model.matches.setlb(
+            max(matches - len({trip.commuter for trip in trips.values()}) + len(model.matched), 0)
+        )
+    return _ask(model, None, left_of(stop, began), len(links.rows) > LARGE_LINKS).status == "infeasible"
 
 
 @pyomo_lock()

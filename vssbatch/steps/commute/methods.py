@@ -19,8 +19,8 @@ from vssbatch.steps.job import Job
 
 MOST_LINKS, MOST_BINARIES = 60_000, 1_000_000
 """Over all trips: for the pooled model, and times the cars for the thesis' own."""
-CLUSTER, LARGEST_CLUSTER, CLUSTER_S = 10, 24, 6.0
-SKETCH_SHARE, WARM_UP_SHARE, STALL_ROUNDS = 0.2, 0.3, 30
+CLUSTER, LARGEST_CLUSTER, CLUSTER_S = 8, 24, 3.0
+SKETCH_SHARE, WARM_UP_SHARE, STALL_ROUNDS = 0.2, 0.5, 20
 
 
 def fewest_steps(problem: Commute) -> list[int | None]:
@@ -45,7 +45,7 @@ def match(job: Job, method: str, problem: Commute, steps: dict[int, int], stop: 
         solved = _in_clusters(job, problem, steps, stop, stop.iterations, [])
     else:
         start, most = work.call(sketch, problem, links, replace(stop, seconds=SKETCH_SHARE * stop.seconds))
-        if len({problem.trips[k].commuter for k in steps}) > 1.3 * CLUSTER:
+        if len({problem.trips[k].commuter for k in steps}) > 1.5 * CLUSTER:
             warming = replace(stop, seconds=WARM_UP_SHARE * stop.seconds)
             start = _in_clusters(job, problem, steps, warming, stop.iterations, start, most).solution
         solved = work.call(settle, problem, links, start, most, left_of(stop, began))
