@@ -19,7 +19,7 @@ from vssbatch.models.solver.answer import Answer
 from vssbatch.models.solver.formulations import pyomo_lock, solve_model
 from vssbatch.models.solving import Solved, Status, Stop
 
-PROOF_SHARE, RUSH_SHARE = 0.85, 0.6
+PROOF_SHARE, RUSH_SHARE = 0.9, 0.55
 LARGE_LINKS = 3000
 _IN_USE, _ROUNDING = 1e-4, 1e-3
 
@@ -47,12 +47,12 @@ def settle(problem: Commute, links: Links, legs: list[Leg], most: int, stop: Sto
     began, pooled, is_large = perf_counter(), _counting(problem, links), len(links.rows) > LARGE_LINKS
     model, proving = pooled.model, replace(stop, seconds=PROOF_SHARE * stop.seconds)
     status: Status = "optimal"
+    rush = replace(stop, seconds=RUSH_SHARE * stop.seconds)
+    while check_plan(problem, legs).matched < most and _first_rush_rules_out(
+        problem, links, most, left_of(rush, began)
+    ):
+        most -= 1
     while (matched := check_plan(problem, legs).matched) < most and len(links.rows):
-        if _first_rush_rules_out(
-            problem, links, matched + 1, replace(stop, seconds=left_of(proving, began).seconds * RUSH_SHARE)
-        ):
-            most = matched
-            break
         with pyomo_lock():
             model.matches.bounds = matched + 1, most
         answer = _ask(model, None, left_of(proving, began), is_large)
