@@ -17,7 +17,10 @@ NAMES = [f"SC{size}-{k}" for size, count in ((1, 4), (2, 6), (3, 1)) for k in ra
 
 def solved(case: tuple[int, str]) -> dict[str, float]:
     number, method = case
-    keys = {"commute.method": method, "commute.time_limit_s": 10 if number < 4 else 115}
+    keys = {
+        "commute.method": method,
+        "commute.time_limit_s": 10 if number < 4 and method == "direct" else 115,
+    }
     study = check(load_spec(ROOT / "jobs" / "car2work-scenarios.toml", keys))[number]
     study.steps[0].compute(study.job)
     rows = {part.table.name: part.frame.collect() for part in study.job.rows()}
@@ -29,7 +32,8 @@ def table() -> Iterator[Figure]:
         found = pool.map(solved, product(range(len(NAMES)), ("auto", "direct")))
         for name, ours, direct in zip(NAMES, found, found, strict=True):
             auto_is, direct_is = (
-                f"{row['matched']} matched, gap {row['gap']:.2%}, {row['seconds']:.1f} s"
+                f"{row['matched']} matched, at most {row['most_matched']}, gap {row['gap'] or 0:.2%}, "
+                f"{row['seconds']:.1f} s"
                 for row in (ours, direct)
             )
             is_met = (

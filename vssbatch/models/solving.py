@@ -35,8 +35,8 @@ class Solved(Generic[T]):
 
     @property
     def gap(self) -> float | None:
-        """(objective - bound) / |objective|."""
-        if self.bound is None:
+        """(objective - bound) / |objective|, if there is such a thing."""
+        if self.bound is None or (self.objective == 0 and self.bound < -1e-6):
             return None
         return max(0.0, self.objective - self.bound) / max(abs(self.objective), 1e-9)
 

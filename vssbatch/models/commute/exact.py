@@ -46,16 +46,24 @@ class Pooled:
         return as_legs(self.links, used, seat_riders(self.problem, self.links, self.pools, used, drives))
 
 
-def match_pooled(problem: Commute, links: Links, cars: list[int], start: list[Leg], stop: Stop) -> Plan:
+def match_pooled(
+    problem: Commute, links: Links, cars: list[int], start: list[Leg], stop: Stop, gap: float = 0
+) -> Plan:
     began, pooled = perf_counter(), Pooled(problem, links, cars)
-    answer = solve_from(pooled.model, links, pooled.pools, start, left_of(stop, began))
-    return as_plan(problem, cars, pooled.legs(), answer, began)
+    answer = solve_from(pooled.model, links, pooled.pools, start, left_of(stop, began), gap=gap)
+    return as_plan(problem, cars, pooled.legs() if answer.has_solution else start, answer, began)
 
 
 def solve_from(
-    model: Any, links: Links, pools: Pools, start: list[Leg], stop: Stop, interior: bool = False
+    model: Any,
+    links: Links,
+    pools: Pools,
+    start: list[Leg],
+    stop: Stop,
+    interior: bool = False,
+    gap: float = 0,
 ) -> Answer:
-    """To a proven optimum, since a relative gap on Z would hide all but the matches."""
+    """By default to a proven optimum, since a relative gap on Z would hide all but the matches."""
     if not len(links.rows):
         return Answer("optimal", None, None, None, 0.0)
     number = {tuple(row): link for link, row in enumerate(links.rows.tolist())}
@@ -75,7 +83,7 @@ def solve_from(
         model.drives.set_values({key: flows[key] for key in model.drives})
         for worked_out in (model.matched, model.starts, model.placed, model.brought, model.parked):
             worked_out.set_values(dict.fromkeys(worked_out, None if start else 0))
-    return solve_model(model, stop, warm_start=True, gap=0, interior=interior)
+    return solve_model(model, stop, warm_start=True, gap=gap, interior=interior)
 
 
 def links_used(model: Any) -> list[tuple[int, int]]:
