@@ -46,7 +46,7 @@ def test_a_url_is_read_and_its_password_is_not_shown():
         (zipped({"a.csv": "id,capacity\n"})[:-9], "cannot be unpacked"),
         (zipped({}), "holds no files"),
         (zipped({"a.txt": "hello", "b.txt": "there"}), "holds no table of stations"),
-        (zipped({"[Content_Types].xml": "<a/>"}), "is a spreadsheet"),
+        (zipped({"xl/workbook.xml": "<a/>"}), "cannot be read as a spreadsheet"),
         (b"PAR1 cut short", "cannot be read as Parquet"),
         (bytes(range(256)), "is not text"),
         (b"", "is empty"),

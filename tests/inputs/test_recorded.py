@@ -20,7 +20,7 @@ def test_recorded_trips_are_sorted_and_within_the_hours(survey):
 
 def test_the_sample_is_spread_over_the_kept_trips(survey):
     found = survey(
-        *(f"2023-01-0{day} 08:00,2023-01-0{day} 08:{k:02},a,b" for k in range(12) for day in (2, 3, 2))
+        *(f"2023-01-0{day} 08:00:01,2023-01-0{day} 08:{k:02}:01,a,b" for k in range(12) for day in (2, 3, 2))
     )
     assert ride_sample(found, [DAY], 4).rows() == [(0, 1, 0), (0, 1, 180), (0, 1, 360), (0, 1, 540)]
     assert ride_sample(found, [DAY]).height == 12

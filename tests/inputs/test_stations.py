@@ -20,7 +20,7 @@ def test_gbfs_3_with_repeats_and_no_capacity(write):
         ("a", "New", 3, 4, 6),
     ]
     assert read.counts == {"kept": 2, "no_capacity": 1, "repeated": 1}
-    assert len(read.notes) == 2
+    assert len(read.notes) == 3
 
 
 def test_numeric_parquet_ids_become_text(tmp_path):

@@ -14,19 +14,34 @@ def ingest(
     files: Annotated[list[str], Argument(metavar="FILES...", help="Trip files, globs or URLs.")],
     output: Annotated[str, Option(metavar="DIR_OR_URL", help="The folder for the Parquet files.")],
     timezone: Annotated[str, Option(metavar="ZONE", help="The city's zone, such as America/New_York.")],
+    column: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=HEADER", help="A header that is not recognised, as in started_at=Beginn."),
+    ] = None,
+    day_first: Annotated[
+        bool | None, Option("--day-first/--month-first", help="Default: each file's dates decide.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Turn an operator's trip files into canonical Parquet, which runs scan much faster."""
     from vssbatch import storage
+    from vssbatch.inputs.hints import Hinted, Hints
     from vssbatch.inputs.ingest import ingest as ingest_trips
-    from vssbatch.steps.city import check_timezone
+    from vssbatch.steps.city import check_columns, check_timezone
 
     try:
         check_timezone(timezone)
     except ValueError as error:
         raise InputError(f"--timezone {timezone}: {error}.") from None
+    pairs = [each.partition("=") for each in column or ()]
     try:
-        done = ingest_trips(storage.expand(files), output, timezone)
+        columns = check_columns(
+            {role: [header for name, _, header in pairs if name == role] for role, _, _ in pairs}
+        )
+    except ValueError as error:
+        raise InputError(f"--column: {error}.") from None
+    try:
+        done = ingest_trips(Hinted(tuple(storage.expand(files)), Hints(columns, day_first)), output, timezone)
     except OSError as error:
         raise RunError(storage.shown(f"The trips cannot be written to {output}: {error}")) from None
     for note in done.notes:

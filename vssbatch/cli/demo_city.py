@@ -24,6 +24,8 @@ _STATIONS_PER_TRUCK = 60
 _DAYS_SINCE_BALANCED = 3
 _TRIPS_FILE = "trips/synthetic.parquet"
 
+_SNAPSHOT_S, _WATCHED_DAYS = 600, 21
+
 _JOB = """\
 # A synthetic city: its stations, trips and status are all made up.
 # To plan your own, copy this file and point [city] at your files.
@@ -78,6 +80,7 @@ def write_demo_city(folder: Path, stations: int = 120, seed: int = 1) -> Path:
         _TRIPS_FILE: _trips(history, ids),
         "station_information.json": _information(city, ids),
         "station_status.json": _status(city, history, ids),
+        "station_history.parquet": _snapshots(city, history, ids),
         "job.toml": _job(city, seed),
     }
     try:
@@ -131,9 +134,45 @@ def _trips(history: History, ids: list[str]) -> bytes:
     trips = trips.select(pl.format("T{}", pl.int_range(1, pl.len() + 1)).alias("trip_id"), pl.all())
     schema = pa.schema(
         [(name, pa.timestamp("us", "UTC") if name.endswith("_at") else pa.string()) for name in trips.columns]
-    ).with_metadata({"source": "synthetic: made up by vssbatch demo"})
+    )
+    return _parquet(trips.to_arrow().cast(schema))
+
+
+def _snapshots(city: SyntheticCity, history: History, ids: list[str]) -> bytes:
+    """Every ten minutes of the last three weeks, for stations that are half full each midnight."""
+    steps = 86_400 // _SNAPSHOT_S
+    changes, bikes = (
+        np.zeros((_DAYS, steps + 1, len(ids)), np.int16),
+        np.empty((_WATCHED_DAYS, steps, len(ids)), np.int16),
+    )
+    for station, at_s, change in (
+        (history.origin, history.start_s, -1),
+        (history.destination, history.start_s + history.duration_s, 1),
+    ):
+        np.add.at(
+            changes, (history.day, np.minimum(at_s // _SNAPSHOT_S, steps).astype(np.int64), station), change
+        )
+    bikes[:, 0] = city.capacity // 2
+    for step in range(1, steps):
+        bikes[:, step] = np.clip(bikes[:, step - 1] + changes[-_WATCHED_DAYS:, step - 1], 0, city.capacity)
+    times = np.datetime64(_day(_DAYS - _WATCHED_DAYS), "us") + np.arange(
+        _WATCHED_DAYS * steps
+    ) * np.timedelta64(_SNAPSHOT_S, "s")
+    station = pl.Series(ids).gather(np.tile(np.arange(len(ids)), len(times)))
+    return _parquet(
+        pl.DataFrame(
+            {"time": times.repeat(len(ids)), "station_id": station, "bikes": bikes.ravel()}
+        ).to_arrow()
+    )
+
+
+def _parquet(rows: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
-    pq.write_table(trips.to_arrow().cast(schema), sink, compression="snappy")
+    pq.write_table(
+        rows.replace_schema_metadata({"source": "synthetic: made up by vssbatch demo"}),
+        sink,
+        compression="snappy",
+    )
     return sink.getvalue().to_pybytes()
 
 

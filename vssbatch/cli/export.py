@@ -1,4 +1,4 @@
-"""The command that turns a run into files for people."""
+"""The commands that turn a run into files for people."""
 
 import json
 from pathlib import Path
@@ -9,15 +9,49 @@ from typer import Argument, Option
 from vssbatch.cli.options import Json
 from vssbatch.errors import InputError, RunError
 
+Results = Annotated[str, Argument(metavar="OUTPUT", help="The folder or URL that runs publish to.")]
+RunId = Annotated[str | None, Option("--run", metavar="RUN_ID", help="Default: the job's latest run.")]
+JobName = Annotated[str | None, Option(metavar="NAME", help="Needed if the folder holds several jobs.")]
+
+
+def report(
+    output: Results,
+    run_id: RunId = None,
+    job: JobName = None,
+    variant: Annotated[
+        str | None, Option(metavar="NAME", help="The variant of a sweep to show in full. Default: the first.")
+    ] = None,
+    to: Annotated[
+        str | None, Option(metavar="FILE_OR_URL", help="Default: report-RUN_ID.html in OUTPUT.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a run as one HTML file that works offline."""
+    from vssbatch import storage
+    from vssbatch.report.page import render
+    from vssbatch.results.catalog import find_run
+    from vssbatch.steps.registry import TABLES
+    from vssbatch.steps.settings import resolve
+
+    try:
+        run = find_run(resolve(output, str(Path.cwd())), TABLES, run_id, job)
+        target = resolve(to, str(Path.cwd())) if to else storage.join(run.output, f"report-{run.run_id}.html")
+        page = render(run, variant)
+        with storage.writing(target) as stream:
+            stream.write(page.encode())
+    except OSError as error:
+        raise RunError(storage.shown(f"The report on {output} cannot be written: {error}")) from None
+    print(
+        json.dumps({"run_id": run.run_id, "file": storage.shown(target)})
+        if as_json
+        else storage.shown(target)
+    )
+
 
 def export(
-    output: Annotated[str, Argument(metavar="OUTPUT", help="The folder or URL that runs publish to.")],
-    run_id: Annotated[
-        str | None, Option("--run", metavar="RUN_ID", help="Default: the job's latest run.")
-    ] = None,
-    job: Annotated[
-        str | None, Option(metavar="NAME", help="Needed if the folder holds several jobs.")
-    ] = None,
+    output: Results,
+    run_id: RunId = None,
+    job: JobName = None,
     to: Annotated[str, Option(metavar="DIR_OR_URL", help="The files go in a folder of this one.")] = "export",
     as_json: Json = False,
 ) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import vssbatch
-from vssbatch.cli import collecting, data, export, logs, planning, query, service
+from vssbatch.cli import collecting, data, export, logs, planning, query, service, starting
 from vssbatch.errors import InputError, VssbatchError
 
 app = typer.Typer(
@@ -16,6 +16,7 @@ app = typer.Typer(
 
 for command in (
     planning.demo,
+    starting.init,
     planning.check,
     planning.run,
     service.submit,
@@ -25,6 +26,7 @@ for command in (
     service.runs,
     service.prune,
     data.ingest,
+    export.report,
     export.export,
     query.query,
     collecting.collect,

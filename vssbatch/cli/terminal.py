@@ -1,6 +1,7 @@
 """Progress on standard error, results on standard output."""
 
 import json
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -37,3 +38,4 @@ def print_run(run: Run, as_json: bool) -> None:
         print(json.dumps(about | {"summary": run.summary}))
     else:
         print(f"{run.summary}\n\nRun {run.run_id}: {len(run.tables)} tables are in {output}")
+        print(f"To see it: vssbatch report {shlex.quote(output)} --run {run.run_id}")

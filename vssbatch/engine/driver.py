@@ -13,7 +13,7 @@ from vssbatch import storage
 from vssbatch.engine.ordering import steps_of
 from vssbatch.engine.preflight import unwritable
 from vssbatch.engine.progress import Progress
-from vssbatch.engine.spec import BASE, JobSpec, as_text
+from vssbatch.engine.spec import BASE, JobSpec, as_text, city_of
 from vssbatch.engine.tasks import ClusterWork, LocalWork
 from vssbatch.errors import RunError
 from vssbatch.results.common import RUNS, VARIANTS
@@ -80,7 +80,15 @@ def drive(spec: JobSpec, work: ClusterWork, run_id: str, progress: Progress) -> 
 def _studies(spec: JobSpec, work: Work) -> list[Study]:
     return [
         Study(
-            Job(each.name, each.spec.seed, work, spec.source.place, spec.service_day, spec.output),
+            Job(
+                each.name,
+                each.spec.seed,
+                work,
+                spec.source.place,
+                spec.service_day,
+                spec.output,
+                city_of(each.spec).hints(),
+            ),
             steps_of(each.spec),
         )
         for each in spec.variants

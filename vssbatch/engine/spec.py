@@ -20,11 +20,12 @@ from pydantic import BeforeValidator, Field, ValidationError, create_model
 from vssbatch import storage
 from vssbatch.engine.spec_errors import Source, explain
 from vssbatch.errors import InputError
+from vssbatch.steps.city import CitySettings
 from vssbatch.steps.registry import STEPS
 from vssbatch.steps.service_day import ServiceDay, service_day
 from vssbatch.steps.settings import Settings, resolve
 
-MAX_VARIANTS = 1000
+MAX_VARIANTS, MAX_DAYS = 1000, 2_000_000
 BASE = "base"
 NEXT = "next"
 
@@ -85,7 +86,7 @@ class JobSpec:
 
     @property
     def timezone(self) -> str:
-        return _timezone(self.variants[0].spec)
+        return city_of(self.variants[0].spec).timezone
 
 
 def load_spec(
@@ -113,13 +114,17 @@ def load_spec(
             _assign(data, key, value, source)
     source = Source(source.label, source.text, tuple(overrides or ()), tuple(sweep))
     variants = tuple(_variant(data, values, source, folder) for values in _combinations(sweep, source))
+    if (days := sum(getattr(vars(each.spec)["simulate"], "days", 0) for each in variants)) > MAX_DAYS:
+        raise InputError(
+            f"{source.place('simulate.days')}: {days:,} days over all variants are more than the limit of {MAX_DAYS:,}."
+        )
     first = variants[0].spec
     target = resolve(first.output, folder) if output is None else resolve(os.fspath(output), str(Path.cwd()))
     return JobSpec(first.name, target, sweep, variants, source, _service_day(first))
 
 
-def _timezone(spec: JobSettings) -> str:
-    return str(getattr(vars(spec)["city"], "timezone", "UTC"))
+def city_of(spec: JobSettings) -> CitySettings:
+    return vars(spec)["city"] or CitySettings()
 
 
 def _service_day(spec: JobSettings) -> ServiceDay | None:
@@ -127,10 +132,10 @@ def _service_day(spec: JobSettings) -> ServiceDay | None:
     if spec.date is None and not any(section.is_nightly() for section in sections):
         return None
     date = None if spec.date in (None, NEXT) else dt.date.fromisoformat(str(spec.date))
-    now = dt.datetime.now(ZoneInfo(_timezone(spec)))
+    now = dt.datetime.now(ZoneInfo(city_of(spec).timezone))
     if spec.date is None and any(section.is_for_today() for section in sections):
         date = now.date()
-    return service_day(date, _timezone(spec), now)
+    return service_day(date, city_of(spec).timezone, now)
 
 
 def parse_override(assignment: str) -> tuple[str, Any]:
@@ -221,8 +226,9 @@ def _variant(data: dict[str, Any], values: dict[str, Any], source: Source, folde
         spec = Spec.model_validate(data, context={"folder": folder})
     except ValidationError as error:
         raise explain(error, Spec, source) from None
-    if not any(getattr(spec, step.section) for step in STEPS if step.stands_alone) and not getattr(
-        vars(spec)["city"], "stations", None
+    if (
+        not any(getattr(spec, step.section) for step in STEPS if step.stands_alone)
+        and not city_of(spec).stations
     ):
         raise InputError(f"{source.place('city.stations')}: is missing. Name the list of stations in [city].")
     return Variant(

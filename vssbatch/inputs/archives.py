@@ -4,7 +4,6 @@ import bz2
 import gzip
 import lzma
 import os
-import shutil
 import tempfile
 import zipfile
 import zlib
@@ -15,6 +14,8 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+import polars as pl
+
 from vssbatch import storage
 from vssbatch.errors import InputError
 
@@ -24,6 +25,7 @@ _COMPRESSED: dict[bytes, Callable[[Path], Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _DEEPEST = 4
+MOST_UNPACKED, MOST_RATIO, ALWAYS_UNPACKED, LARGEST_WORKBOOK = 20_000_000_000, 200, 100_000_000, 500_000_000
 # zipfile raises RuntimeError for an encrypted member and for an unknown compression method.
 _DAMAGED = (zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError, OSError, RuntimeError)
 
@@ -44,7 +46,11 @@ def members(location: str) -> Generator[Member, None, None]:
         if not os.access(path, os.R_OK) or not path.is_file():
             with storage.reading(location):  # for its message
                 pass
-        yield from _unpack(Member(name, path), _DEEPEST)
+        yield from _unpack(
+            Member(name, path),
+            _DEEPEST,
+            [min(MOST_UNPACKED, max(MOST_RATIO * path.stat().st_size, ALWAYS_UNPACKED))],
+        )
 
 
 def first_bytes(path: Path, size: int) -> bytes:
@@ -52,33 +58,74 @@ def first_bytes(path: Path, size: int) -> bytes:
         return stream.read(size)
 
 
-def _unpack(member: Member, depth: int) -> Iterator[Member]:
+def _unpack(member: Member, depth: int, budget: list[int]) -> Iterator[Member]:
+    """`budget` holds the bytes that the outermost file may still unpack to."""
     if depth < 0:
         raise InputError(f"{member.name}: archives are nested too deeply. Unpack it first.")
     start = first_bytes(member.path, 8)
     opener = next((opener for mark, opener in _COMPRESSED.items() if start.startswith(mark)), None)
     if opener:
-        with _extracted(member.name, partial(opener, member.path)) as path:
-            yield from _unpack(Member(member.name, path, member.bundled), depth - 1)
+        with _extracted(member.name, partial(opener, member.path), budget) as path:
+            yield from _unpack(Member(member.name, path, member.bundled), depth - 1, budget)
     elif start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        yield from _unzip(member, depth)
+        yield from _unzip(member, depth, budget)
     else:
         yield member
 
 
-def _unzip(member: Member, depth: int) -> Iterator[Member]:
+def _unzip(member: Member, depth: int, budget: list[int]) -> Iterator[Member]:
     with _unpacking(member.name):
         archive = zipfile.ZipFile(member.path)
     with archive:
-        if not member.bundled and {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-            raise InputError(f"{member.name} is a spreadsheet, which is not read. Save its table as CSV.")
+        _check_size(member.name, sum(entry.file_size for entry in archive.infolist()), budget, 0)
+        if {"xl/workbook.xml", "content.xml"} & set(archive.namelist()):
+            yield from _sheets(member, sum(entry.file_size for entry in archive.infolist()))
+            return
         entries = sorted(filter(_is_content, archive.infolist()), key=lambda entry: entry.filename)
         if not entries:
             raise InputError(f"{member.name}: the archive holds no files. Download it again.")
         for entry in entries:
             name = f"{member.name} ({entry.filename})"
-            with _extracted(name, partial(archive.open, entry)) as path:
-                yield from _unpack(Member(name, path, member.bundled or len(entries) > 1), depth - 1)
+            with _extracted(name, partial(archive.open, entry), budget) as path:
+                yield from _unpack(Member(name, path, member.bundled or len(entries) > 1), depth - 1, budget)
+
+
+def _sheets(member: Member, size: int) -> Iterator[Member]:
+    """Each sheet of a workbook as CSV, with its rows where they were."""
+    import fastexcel
+
+    if size > LARGEST_WORKBOOK:
+        raise InputError(
+            f"{member.name} unpacks to over {LARGEST_WORKBOOK / 1e6:.0f} MB. Save its table as CSV."
+        )
+    try:
+        book = fastexcel.read_excel(member.path.read_bytes())
+        sheets = {
+            name: book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
+            for name in book.sheet_names
+        }
+    except fastexcel.FastExcelError as error:
+        raise InputError(
+            f"{member.name} cannot be read as a spreadsheet ({str(error).splitlines()[0]}). Save it as CSV."
+        ) from None
+    filled = {name: cells for name, cells in sheets.items() if cells.height and cells.width}
+    with tempfile.TemporaryDirectory(prefix="vssbatch-") as folder:
+        for name, cells in filled.items():
+            # Spreadsheets keep a bare time of day on their first date.
+            cells.with_columns(pl.all().str.replace(r"^1899-12-3[01] ", "")).write_csv(
+                path := Path(folder, "sheet"), include_header=False
+            )
+            yield Member(f"{member.name} (sheet {name})", path, member.bundled or len(filled) > 1)
+
+
+def _check_size(name: str, more: int, budget: list[int], spent: int) -> None:
+    budget[0] -= spent
+    if more > budget[0]:
+        raise InputError(
+            f"{name} unpacks to over {MOST_UNPACKED / 1e9:.0f} GB, or over {MOST_RATIO} times its own "
+            "size, as no table does. "
+            "If it is sound, unpack it yourself."
+        )
 
 
 def _is_content(entry: zipfile.ZipInfo) -> bool:
@@ -87,11 +134,13 @@ def _is_content(entry: zipfile.ZipInfo) -> bool:
 
 
 @contextmanager
-def _extracted(name: str, opener: Callable[[], Any]) -> Iterator[Path]:
+def _extracted(name: str, opener: Callable[[], Any], budget: list[int]) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="vssbatch-") as folder:
         path = Path(folder, "member")
         with _unpacking(name), opener() as source, path.open("wb") as target:
-            shutil.copyfileobj(source, target, 1 << 20)
+            while block := source.read(1 << 20):
+                _check_size(name, 0, budget, len(block))
+                target.write(block)
         yield path
 
 

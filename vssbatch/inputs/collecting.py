@@ -17,7 +17,7 @@ from vssbatch.inputs import gbfs, snapshot_folder, text
 from vssbatch.inputs.archives import members
 from vssbatch.inputs.columns import recognise
 from vssbatch.inputs.snapshots import as_counts, as_flags
-from vssbatch.inputs.status import STATUS_LAYOUT
+from vssbatch.inputs.status import LAYOUT
 from vssbatch.inputs.timestamps import parse_times
 
 Outcome = Literal["stored", "repeated", "failed"]
@@ -72,7 +72,7 @@ def _fetch(source: str, max_age_s: float) -> pl.DataFrame:
         content = _content(source)
     name = storage.shown(source)
     cells, updated_at = gbfs.parse_feed(name, content)
-    columns = recognise(name, cells.columns, STATUS_LAYOUT)
+    columns = recognise(name, cells.columns, LAYOUT)
     rows = _values(name, cells, columns | {"reported_at": "last_reported"})
     if rows.drop_nulls(["station_id", "bikes"]).is_empty():
         raise InputError(

@@ -103,8 +103,7 @@ def _features(files: Sequence[str], kind: str) -> tuple[Features, dict[str, int]
     found: Features = []
     others = 0
     for member in (member for location in files for member in members(location)):
-        with text.open_text(member, text.detect_encoding(member)[0]) as stream:
-            listed = _listed(member.name, stream.read())
+        listed = _listed(member.name, text.read_whole(member, text.detect_encoding(member)[0]))
         for number, feature in enumerate(listed, 1):
             try:
                 geometry = feature.get("geometry") and shape(feature["geometry"])

@@ -83,8 +83,7 @@ def _read(member: Member, kind: str, notes: list[str]) -> FeedFile:
     """Published feeds drop or add empty cells at the end of a line, so ragged lines are taken as they come."""
     encoding, guesses = text.detect_encoding(member)
     notes.extend(guesses)
-    with text.open_text(member, encoding) as stream:
-        content = stream.read()
+    content = text.read_whole(member, encoding)
     if not content.strip():
         return _absent(kind)
     try:

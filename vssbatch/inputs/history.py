@@ -1,5 +1,6 @@
 """Survey a trip history once, so that its good trips can be scanned again without being held in memory."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -10,18 +11,22 @@ from numpy.typing import NDArray
 
 from vssbatch.errors import InputError
 from vssbatch.inputs.clock import DAY, LATEST, SECOND, Clock, clock_of, day_numbers
+from vssbatch.inputs.hints import Hinted, hints_of
 from vssbatch.inputs.ids import Match, match_ids, unknown_ids, unmatched_error
+from vssbatch.inputs.positions import SNAP_M, SNAPPED, Snap, moved_note
 from vssbatch.inputs.quality import Read, examples, named, tally
 from vssbatch.inputs.repeats import later_copies
+from vssbatch.inputs.rounding import rounding_s, spread_us
 from vssbatch.inputs.sheets import MISSING
 from vssbatch.inputs.spellings import Spellings
 from vssbatch.inputs.stations import rekey
-from vssbatch.inputs.trips import STATIONS, TIMES, trip_batches
+from vssbatch.inputs.trips import COORDINATES, STATIONS, TIMES, trip_batches
 
 # A row is counted under the first of these that applies.
 _REASONS = ["malformed_line", "no_station", "unknown_station", "unreadable_time", "ends_before_start", "kept"]
 _MALFORMED, _NO_STATION, _UNKNOWN, _UNREADABLE, _BACKWARDS, _KEPT = np.arange(6, dtype=np.uint8)
 _DAYS = LATEST // DAY + 3
+_SAMPLE, _ENOUGH = 10_000, 100
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,7 @@ class TripSurvey:
     kept trips, so two surveys are equal only if what is computed from them is too.
     """
 
-    files: tuple[str, ...]
+    files: Hinted
     timezone: str
     stations: Read
     counts: dict[str, int]
@@ -42,6 +47,8 @@ class TripSurvey:
     station_of: dict[str, int]
     repeats: NDArray[np.int64]
     checksum: str
+    snap: Snap | None = None
+    """Given if any trip was put at its nearest station."""
 
 
 @dataclass(frozen=True)
@@ -53,16 +60,33 @@ class _Digest:
     day: NDArray[np.uint16]
     verdict: NDArray[np.uint8]
     fingerprint: NDArray[np.uint64]
+    by_hour: NDArray[np.int64]
+    rounding_s: int
 
 
-def survey_trips(files: Sequence[str], timezone: str, stations: Read) -> TripSurvey:
+def survey_trips(
+    files: Sequence[str], timezone: str, stations: Read, snap_m: float | None = None
+) -> TripSurvey:
     """Count every row, match the stations and find the repeats, in one pass over the files."""
     notes: list[str] = []
     clock, spellings = clock_of(timezone), Spellings()
-    batches = trip_batches(files, timezone, ["trip_id", "bike_id", "malformed_line"], notes)
-    digests = [_digest(batch, spellings, clock) for batch in batches]
+    lat, lon = (stations.frame[name].cast(pl.Float64).to_numpy() for name in ("lat", "lon"))
+    snap, digests, seen = Snap(lat, lon, snap_m), [], []
+    for batch in trip_batches(files, timezone, ["trip_id", "bike_id", "malformed_line", *COORDINATES], notes):
+        seen.append(
+            batch.select(STATIONS[0], *COORDINATES[:2]).gather_every(batch.height // _SAMPLE + 1).drop_nulls()
+        )
+        digests.append(_digest(snap.applied(batch), spellings, clock))
     uses = _uses(digests, spellings.known)
-    match = match_ids(uses, stations.frame)
+    snapped = {
+        spelling: int(spelling[1:])
+        for spelling in uses
+        if re.fullmatch(SNAPPED + r"\d+", spelling) and int(spelling[1:]) < len(lat)
+    }
+    match = match_ids(
+        {spelling: count for spelling, count in uses.items() if spelling not in snapped}, stations.frame
+    )
+    match = Match(match.column, match.stations | snapped, (*match.otherwise, *snapped))
     # Words for "empty" are not ids, unless a station really has one.
     uses = {s: n for s, n in uses.items() if s in match.stations or s.strip().lower() not in MISSING}
     _judge_stations(digests, spellings.known, uses, match)
@@ -74,6 +98,13 @@ def survey_trips(files: Sequence[str], timezone: str, stations: Read) -> TripSur
         notes.append(
             f"Trips left out for a station that is not in the station list: {counts['unknown_station']:,}. "
             f"The most used ids are {examples(unknown)}."
+        )
+
+    notes += moved_note(pl.concat(seen), match.stations, snap) + _clock_notes(digests, timezone)
+    if snapped:
+        ends = sum(uses[spelling] for spelling in snapped)
+        notes.append(
+            f"{ends:,} ends of trips have no station id, and were put at a station within {snap_m or SNAP_M:g} m."
         )
 
     copies = later_copies([d.fingerprint for d in digests], [d.verdict == _KEPT for d in digests])
@@ -93,7 +124,7 @@ def survey_trips(files: Sequence[str], timezone: str, stations: Read) -> TripSur
             "have rounded times and no trip or bike ids, so that riders who travel together look like one."
         )
     return TripSurvey(
-        files=tuple(files),
+        files=Hinted(tuple(files), hints_of(files)),
         timezone=timezone,
         stations=rekey(stations, match, uses),
         counts=tally(per_day.sum(), **counts),
@@ -102,6 +133,7 @@ def survey_trips(files: Sequence[str], timezone: str, stations: Read) -> TripSur
         station_of=dict(sorted(match.stations.items())),
         repeats=np.concatenate(repeats),
         checksum=f"{checksum % 2**64:016x}",
+        snap=snap if snapped else None,
     )
 
 
@@ -122,8 +154,36 @@ def _digest(batch: pl.DataFrame, spellings: Spellings, clock: Clock) -> _Digest:
     )
     fingerprint = batch.select(*TIMES, "trip_id", "bike_id").hash_rows()
     origin, destination = (spellings.codes(batch[side]) for side in STATIONS)
-    day = (clock.wall(found["start"].to_numpy()) // DAY).astype(np.uint16)
-    return _Digest(origin, destination, day, np.array(found["verdict"]), np.array(fingerprint))
+    wall, verdicts = clock.wall(found["start"].to_numpy()), np.array(found["verdict"])
+    timed = wall[batch["started_at"].is_not_null().to_numpy()]
+    by_hour = np.bincount(timed[:: len(timed) // _SAMPLE + 1] % DAY // (3600 * SECOND), minlength=24) * (
+        len(timed) // _SAMPLE + 1
+    )
+    return _Digest(
+        origin,
+        destination,
+        (wall // DAY).astype(np.uint16),
+        verdicts,
+        np.array(fingerprint),
+        by_hour,
+        rounding_s(timed),
+    )
+
+
+def _clock_notes(digests: Sequence[_Digest], timezone: str) -> list[str]:
+    by_hour, notes = np.sum([digest.by_hour for digest in digests], axis=0), []
+    if by_hour.sum() >= _ENOUGH and (by_hour.argmax() < 5 or by_hour[1:5].sum() > by_hour.sum() / 5):
+        notes.append(
+            f"{by_hour[1:5].sum() / by_hour.sum():.0%} of the trips start from 01:00 to 05:00, and the "
+            "busiest hour begins at "
+            f"{by_hour.argmax():02d}:00. Check the time zone, {timezone}. Times in UTC need a Z, or UTC "
+            "in their header."
+        )
+    if step_s := max(digest.rounding_s for digest in digests):
+        notes.append(
+            f"Start times are rounded to {step_s // 60} minutes. They are taken to be rounded down, and spread evenly."
+        )
+    return notes
 
 
 def _uses(digests: Sequence[_Digest], spellings: Sequence[str]) -> dict[str, int]:
@@ -160,7 +220,8 @@ def _refuse_if_unusable(
             raise unmatched_error(name, share, uses, match, stations)
         raise InputError(
             f"{name}: {share} match no station, and {counts['no_station']:,} of them have an empty id. "
-            "If these are dockless trips, remove them or fill in their nearest stations."
+            "If these are dockless trips, remove them or set `snap_m` in [city] to put them at stations "
+            "within so many metres."
         )
     if not rows:
         raise InputError(f"{name} has a header but no trips. Check that it was saved whole.")
@@ -175,12 +236,14 @@ def _refuse_if_unusable(
 def kept_trips(survey: TripSurvey, dates: Sequence[date]) -> Iterator[pl.DataFrame]:
     """The kept trips that start on these local dates, in batches and in the order of the files.
 
-    Columns: `date`, `start_us` (wall time after midnight), `duration_s`, `origin` and `destination`.
+    Columns: `date`, `start_us` (wall time after midnight), `duration_s`, `is_timed` (that is not rounded),
+    `origin` and `destination`.
     """
     clock = clock_of(survey.timezone)
     wanted = np.isin(np.arange(_DAYS), day_numbers(dates))
     spellings, first_row = Spellings(), 0
-    for batch in trip_batches(survey.files, survey.timezone, [], []):
+    for read in trip_batches(survey.files, survey.timezone, COORDINATES if survey.snap else [], []):
+        batch = survey.snap.applied(read) if survey.snap else read
         codes = [spellings.codes(batch[side]) for side in STATIONS]
         station = np.array([survey.station_of.get(spelling, -1) for spelling in spellings.known], np.int32)
         origin, destination = (station.take(side) for side in codes)
@@ -188,6 +251,11 @@ def kept_trips(survey: TripSurvey, dates: Sequence[date]) -> Iterator[pl.DataFra
         duration = (batch["ended_at"] - batch["started_at"]).fill_null(-1).to_numpy()
         wall = clock.wall(start)
         day = wall // DAY
+        step_s = rounding_s(
+            wall[batch["started_at"].is_not_null().to_numpy()] if batch["started_at"].has_nulls() else wall
+        )
+        if step_s:
+            wall = wall + spread_us(first_row, batch.height, step_s)
         keep = wanted.take(day) & (origin >= 0) & (destination >= 0) & (duration >= 0)
         low, high = np.searchsorted(survey.repeats, [first_row, first_row + batch.height])
         keep[survey.repeats[low:high] - first_row] = False
@@ -197,6 +265,7 @@ def kept_trips(survey: TripSurvey, dates: Sequence[date]) -> Iterator[pl.DataFra
                 "date": pl.Series(day.astype(np.int32)).cast(pl.Date),
                 "start_us": wall - day * DAY,
                 "duration_s": duration / SECOND,
+                "is_timed": duration % (step_s * SECOND) > 0 if step_s else np.ones(batch.height, bool),
                 "origin": origin,
                 "destination": destination,
             }

@@ -1,6 +1,7 @@
 """Match the station ids in one file to the station list, on whichever of its id columns they use."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -15,10 +16,12 @@ ALIAS = "id:"
 
 @dataclass(frozen=True)
 class Match:
-    """The column of the stations frame that fits best, and the station of each id found in it."""
+    """The column of the stations frame that fits best, and the station of each id that was found: in it, or
+    `otherwise`."""
 
     column: str
     stations: dict[str, int]
+    otherwise: tuple[str, ...] = ()
 
 
 def match_ids(uses: Mapping[str, int], stations: pl.DataFrame, prefer: str = "station_id") -> Match:
@@ -29,7 +32,17 @@ def match_ids(uses: Mapping[str, int], stations: pl.DataFrame, prefer: str = "st
         for name in dict.fromkeys(names)
         if name in stations.columns
     ]
-    return max(matches, key=lambda match: sum(uses[spelling] for spelling in match.stations))
+    best = max(matches, key=lambda match: sum(uses[spelling] for spelling in match.stations))
+    # Where a layout changed between files, another column explains most of the rest. A few stray ids prove nothing.
+    found = dict(best.stations)
+    for match in matches:
+        rest = {spelling for spelling in uses if spelling not in found and spelling.strip()}
+        more = {spelling: station for spelling, station in match.stations.items() if spelling in rest}
+        if match.column == "name" or (
+            2 * len(more) > len(rest) and 5 * len(more) >= len(best.stations) and len(more) > 1
+        ):
+            found |= more
+    return Match(best.column, found, tuple(spelling for spelling in found if spelling not in best.stations))
 
 
 def _look_up(spellings: Sequence[str], listed: Sequence[str | None]) -> dict[str, int]:
@@ -50,8 +63,9 @@ def _look_up(spellings: Sequence[str], listed: Sequence[str | None]) -> dict[str
 
 
 def _whole(spelling: str) -> str:
-    """Undo what a float column does to a whole number. 5379.10 and 5379.1 stay two ids."""
-    return re.sub(r"^(\d+)\.0$", r"\1", spelling)
+    """Undo what a float column does to a whole number. 5379.10 and 5379.1 stay two ids. Names match in any
+    case or spacing."""
+    return re.sub(r"^(\d+)\.0$", r"\1", " ".join(unicodedata.normalize("NFC", spelling).casefold().split()))
 
 
 def unmatched_error(
@@ -59,6 +73,9 @@ def unmatched_error(
 ) -> InputError:
     columns = [column for column in stations.columns if column.startswith(ALIAS)] or ["station_id"]
     listed = "; ".join(f"{c.removeprefix(ALIAS)} {examples(stations[c].drop_nulls(), 3)}" for c in columns)
+    unpadded = {str(each).lstrip("0") for column in columns for each in stations[column].drop_nulls()}
+    if any(spelling.lstrip("0") in unpadded for spelling in unknown_ids(uses, match)[:5]):
+        listed += ". One of the two has lost its leading zeros, as in a spreadsheet: save those ids as text"
     return InputError(
         f"{name}: {rows} match no station. Their ids are like {examples(unknown_ids(uses, match))}, "
         f"but the station list has {listed}. Use a station list of the same system and period, "

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 from vssbatch import storage
 from vssbatch.errors import InputError
 from vssbatch.inputs.clock import clock_of
+from vssbatch.inputs.hints import Hinted, hints_of
 from vssbatch.inputs.tables import FORMAT_VERSION
 from vssbatch.inputs.trips import STATIONS, TIMES, trip_batches
 
@@ -69,7 +70,7 @@ def ingest(files: Sequence[str], output_folder: str, timezone: str) -> Ingested:
             target = _target(output_folder, metadata)
             if target in written:
                 notes.append(f"{storage.shown(location)} is a copy of another input, and was written once.")
-            written[target] = _convert(location, target, metadata, notes)
+            written[target] = _convert(Hinted((location,), hints_of(files)), target, metadata, notes)
         except OSError as error:
             raise InputError(
                 storage.shown(f"{output_folder} cannot be written to: {error.strerror or error}. ")
@@ -78,11 +79,11 @@ def ingest(files: Sequence[str], output_folder: str, timezone: str) -> Ingested:
     return Ingested(tuple(written), sum(written.values()), tuple(notes))
 
 
-def _convert(location: str, target: str, metadata: dict[str, str], notes: list[str]) -> int:
+def _convert(file: Hinted, target: str, metadata: dict[str, str], notes: list[str]) -> int:
     schema, rows = SCHEMA.with_metadata(metadata), 0
     further = [name for name in SCHEMA.names if name not in [*TIMES, *STATIONS]]
     with storage.writing(target) as stream, pq.ParquetWriter(stream, schema, compression="snappy") as writer:
-        for batch in trip_batches([location], metadata["timezone"], further, notes):
+        for batch in trip_batches(file, metadata["timezone"], further, notes):
             writer.write_table(batch.select(SCHEMA.names).to_arrow().cast(schema))
             rows += batch.height
     return rows

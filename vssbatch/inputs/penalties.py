@@ -12,7 +12,7 @@ from vssbatch.inputs.sheets import Sheet, without_repeats
 from vssbatch.inputs.stations import ID_PATTERNS
 from vssbatch.inputs.tables import Table, open_tables
 
-_LAYOUT = Layout(
+LAYOUT = Layout(
     "penalties",
     {"station_id": ID_PATTERNS, "bikes": ["bike id? count?"], "penalty": ["penalty"]},
     required=["station_id", "bikes", "penalty"],
@@ -23,7 +23,7 @@ def read_penalties(files: Sequence[str], stations: pl.DataFrame) -> Read:
     """station, bikes and penalty, sorted. A listed station has every level from 0 to its capacity."""
     notes: list[str] = []
     name = named(files)
-    with open_tables(files, _LAYOUT, notes) as tables:
+    with open_tables(files, LAYOUT, notes) as tables:
         rows = pl.concat([_read(table) for table in tables])
     known = index_stations(name, rows, ["station"], stations, notes)
     frame = without_repeats(known, ["station", "bikes"], ["penalty"], "the same station and number of bikes")

@@ -26,6 +26,8 @@ def ride_sample(survey: TripSurvey, dates: Sequence[date], limit: int = 200_000)
     parts, first = [], 0
     for batch in kept_trips(survey, dates):
         low, high = np.searchsorted(picks, [first, first + batch.height])
-        parts.append(batch.select("origin", "destination", "duration_s")[picks[low:high] - first])
+        parts.append(
+            batch[picks[low:high] - first].filter("is_timed").select("origin", "destination", "duration_s")
+        )
         first += batch.height
     return pl.concat(parts).sort(pl.all())

@@ -59,14 +59,30 @@ class Sheet:
         self.refuse(~numbers.is_finite(), role, "is not finite. Write a number, or leave it empty.")
         return numbers.alias(role)
 
-    def position(self) -> list[pl.Series]:
-        """`lat` and `lon`, which every row must have."""
-        degrees = [self.number(role, small=True) for role in ("lat", "lon")]
-        for each, most in zip(degrees, (90, 180), strict=True):
+    def position(self, required: bool = True) -> list[pl.Series]:
+        """`lat` and `lon`, from their own columns or from a `point` such as "48.85, 2.35"."""
+        roles = (
+            ("point", "point")
+            if "point" in self.table.columns and "lat" not in self.table.columns
+            else ("lat", "lon")
+        )
+        if roles[0] == "point":
+            written = self.text("point")
+            degrees = [
+                written.str.extract(r"^(-?[\d.]+)\s*,\s*(-?[\d.]+)$", k).cast(pl.Float64, strict=False)
+                for k in (1, 2)
+            ]
             self.refuse(
-                each.is_null() | (each.abs() > most), each.name, f"is not in degrees from -{most} to {most}."
+                written.is_not_null() & (degrees[0] + degrees[1]).is_null(),
+                "point",
+                'is not "latitude,longitude".',
             )
-        return degrees
+        else:
+            degrees = [self.number(role, small=True) for role in roles]
+        for role, each, most in zip(roles, degrees, (90, 180), strict=True):
+            complaint = f"is not in degrees from -{most} to {most}. Check that lat and lon are not swapped."
+            self.refuse((each.abs() > most).fill_null(required), role, complaint)
+        return [degrees[0].alias("lat"), degrees[1].alias("lon")]
 
     def count(self, role: str) -> pl.Series:
         numbers = self.number(role)

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from vssbatch.errors import InputError
+from vssbatch.inputs import status
 from vssbatch.inputs.columns import Layout, meanings
 from vssbatch.inputs.ids import ALIAS
 from vssbatch.inputs.quality import examples
 from vssbatch.inputs.sheets import FLAGS, MISSING
-from vssbatch.inputs.status import STATUS_LAYOUT
 from vssbatch.inputs.tables import Table, as_text, open_tables
 from vssbatch.inputs.text import MALFORMED, PLACE
 from vssbatch.inputs.timestamps import decide_day_first, depends_on_order, parse_times
@@ -24,7 +24,7 @@ _MOST = 32_767
 _BATCH_CELLS = 250_000
 _FLAG_ROLES = ["is_installed", "is_renting", "is_returning", "in_service"]
 _REPORTED = "reported last? time? date? utc?"
-_LAYOUT = Layout(
+LAYOUT = Layout(
     "availability",
     {
         "time": [
@@ -38,7 +38,7 @@ _LAYOUT = Layout(
         "reported_at": [_REPORTED],
         "in_service": [],
     }
-    | {role: patterns for role, patterns in STATUS_LAYOUT.roles.items() if "disabled" not in role},
+    | {role: patterns for role, patterns in status.LAYOUT.roles.items() if "disabled" not in role},
     required=["time", "station_id", "bikes"],
     first_of_equals=["station_id"],
 )
@@ -90,9 +90,9 @@ def snapshot_batches(
         return _is_wide(table, known) or (table.is_gbfs and {"station_id", "bikes"} <= set(table.columns))
 
     every = _Faults()
-    with open_tables(files, _LAYOUT, notes, excused) as tables:
+    with open_tables(files, LAYOUT, notes, excused) as tables:
         for table in tables:
-            faults, rows, day_first = _Faults(), 0, None
+            faults, rows, day_first = _Faults(), 0, table.day_first
             for cells in _cells(table, known):
                 if day_first is None and any(map(depends_on_order, _written_times(cells))):
                     written = (times for more in _cells(table, known) for times in _written_times(more))

@@ -9,23 +9,26 @@ import polars as pl
 from vssbatch.errors import InputError
 from vssbatch.inputs.columns import Layout, fits
 from vssbatch.inputs.ids import ALIAS, Match
+from vssbatch.inputs.positions import MOVED_M, SNAPPED, apart_m
 from vssbatch.inputs.quality import Read, examples, named, tally
 from vssbatch.inputs.sheets import Sheet
 from vssbatch.inputs.tables import Table, open_tables
 
+MOST_STATIONS = 5000
 ID_PATTERNS = ["station id", "id", "short name station?", "station"]
 OWN_ID = ALIAS + "station_id"
 """The ids by which the station list itself, and so a GBFS status, knows the stations."""
 
 _ALIAS_PATTERNS = [*ID_PATTERNS, "legacy id station?", "station id name"]
-_LAYOUT = Layout(
+LAYOUT = Layout(
     "stations",
     {
-        "station_id": ID_PATTERNS,
+        "station_id": [*ID_PATTERNS, "name station?"],
+        "point": ["point geo?"],
         "name": ["name", "station name"],
         "lat": ["lat station?"],
         "lon": ["lon station?"],
-        "capacity": ["capacity station? dock? count?", "dock count", "dock id?"],
+        "capacity": ["capacity station? dock? count?", "dock count id?", "dock id?"],
     },
     required=["station_id", "capacity"],
     first_of_equals=["station_id"],
@@ -39,7 +42,7 @@ def read_stations(files: Sequence[str], *, needs_capacity: bool = True) -> Read:
     Unless it `needs_capacity`, a list that gives none at all is read with null capacities.
     """
     notes: list[str] = []
-    layout = _LAYOUT if needs_capacity else replace(_LAYOUT, required=["station_id"])
+    layout = LAYOUT if needs_capacity else replace(LAYOUT, required=["station_id"])
     with open_tables(files, layout, notes) as tables:
         listed = pl.concat([_read(table) for table in tables], how="diagonal")
     rows = listed.drop_nulls("station_id")
@@ -57,6 +60,21 @@ def read_stations(files: Sequence[str], *, needs_capacity: bool = True) -> Read:
     if frame.height < sized.height:
         ids = sized.filter(pl.col("station_id").is_duplicated())["station_id"].unique(maintain_order=True)
         notes.append(f"{named(files)}: stations listed twice take their last listing: {examples(ids)}.")
+        places = sized.join(frame, "station_id").select(
+            "station_id", *(pl.col(c).cast(pl.Float64) for c in ("lat", "lon", "lat_right", "lon_right"))
+        )
+        if (
+            moved := places.filter(apart_m(*places.drop("station_id").to_numpy().T) > MOVED_M)["station_id"]
+        ).len():
+            notes.append(
+                f"{named(files)}: these ids are listed at places far apart, so their earlier trips count "
+                "at the wrong one: "
+                f"{examples(moved.unique().sort())}. Begin [demand] after the move."
+            )
+    if frame.height > MOST_STATIONS:
+        raise InputError(
+            f"{named(files)} lists {frame.height:,} stations, and the limit is {MOST_STATIONS:,}. Plan each city apart."
+        )
     counts = tally(
         frame.height,
         no_station=listed.height - rows.height,
@@ -77,11 +95,7 @@ def _read(table: Table) -> pl.DataFrame:
     # A history lists each station many times over, so a row without an id loses none.
     if 2 * ids.n_unique() >= ids.len():
         sheet.ids("station_id")
-    lat, lon = sheet.number("lat", small=True), sheet.number("lon", small=True)
-    sheet.refuse(
-        lat.abs() > 90, "lat", "is not a latitude. Write degrees, and check that lon is not swapped."
-    )
-    sheet.refuse(lon.abs() > 180, "lon", "is not a longitude. Write degrees from -180 to 180.")
+    lat, lon = sheet.position(required=False)
     frame = pl.DataFrame(
         [ids, sheet.text("name").str.normalize("NFC"), lat, lon, capacity, ids.alias(OWN_ID)]
     )
@@ -97,7 +111,9 @@ def rekey(stations: Read, match: Match, uses: Mapping[str, int]) -> Read:
     frame, notes = stations.frame, list(stations.notes)
     own, keys = frame["station_id"].to_list(), frame[match.column].to_list()
     ids = list(keys)
-    for spelling in sorted(match.stations, key=lambda spelling: (uses[spelling], spelling)):
+    for spelling in sorted(
+        match.stations.keys() - set(match.otherwise), key=lambda spelling: (uses[spelling], spelling)
+    ):
         ids[match.stations[spelling]] = spelling.strip()
     for spelling, station in match.stations.items():
         if spelling.strip() == keys[station]:
@@ -113,7 +129,9 @@ def rekey(stations: Read, match: Match, uses: Mapping[str, int]) -> Read:
                 ids[station] += "*"
             taken.add(ids[station])
         seen.add(key)
-    if match.column != "station_id":
-        notes.append(f"The trips name stations by their {column}, so the results do too.")
+    if others := [spelling for spelling in match.otherwise if not spelling.startswith(SNAPPED)]:
+        notes.append(
+            f"Some trips name stations not by their {column} but in another way, such as {examples(others, 3)}."
+        )
     frame = frame.with_columns(station_id=pl.Series(ids, dtype=pl.String))
     return Read(frame, stations.counts, tuple(notes))

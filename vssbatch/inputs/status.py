@@ -14,10 +14,10 @@ from vssbatch.inputs.tables import Table, open_tables
 
 _FLAGS = ["is_installed", "is_renting", "is_returning"]
 _VALUES = ["bikes", "docks", "disabled_bikes", "disabled_docks", *_FLAGS]
-STATUS_LAYOUT = Layout(
+LAYOUT = Layout(
     "station status",
     {
-        "station_id": ID_PATTERNS,
+        "station_id": [*ID_PATTERNS, "name station?"],
         "bikes": ["bike available id? count?", "bike count?", "bike id"],
         "docks": ["dock available id? count? bike?", "dock"],
         "disabled_bikes": ["bike disabled id? count?"],
@@ -39,7 +39,7 @@ def read_status(files: Sequence[str], stations: pl.DataFrame) -> Read:
     """
     notes: list[str] = []
     name = named(files)
-    with open_tables(files, STATUS_LAYOUT, notes) as tables:
+    with open_tables(files, LAYOUT, notes) as tables:
         parts = [(_read(table), table.is_gbfs) for table in tables]
     rows = pl.concat([part for part, _ in parts])
     is_gbfs = all(is_gbfs for _, is_gbfs in parts)

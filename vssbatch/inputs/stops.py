@@ -47,16 +47,5 @@ def read_stops(files: Sequence[str], modes: Sequence[str] | None) -> Read:
 
 def _read(table: Table) -> pl.DataFrame:
     sheet = Sheet(table)
-    roles = ("lat", "lon") if {"lat", "lon"} <= table.columns.keys() else ("point", "point")
-    if roles[0] == "lat":
-        lat, lon = sheet.number("lat", small=True), sheet.number("lon", small=True)
-    else:
-        text = sheet.text("point")
-        lat, lon = (
-            text.str.extract(r"^\s*(-?[\d.]+)\s*,\s*(-?[\d.]+)\s*$", k).cast(pl.Float64, strict=False)
-            for k in (1, 2)
-        )
-        sheet.refuse(text.is_not_null() & (lat + lon).is_null(), "point", 'is not "latitude,longitude".')
-    for role, degrees, most in zip(roles, (lat, lon), (90, 180), strict=True):
-        sheet.refuse(degrees.abs() > most, role, "is not in degrees of latitude and longitude.")
+    lat, lon = sheet.position(required=False)
     return pl.DataFrame({"name": sheet.text("name"), "mode": sheet.text("mode"), "lat": lat, "lon": lon})

@@ -13,7 +13,8 @@ from vssbatch import storage
 from vssbatch.errors import InputError
 from vssbatch.inputs import gbfs, text
 from vssbatch.inputs.archives import Member, first_bytes, members
-from vssbatch.inputs.columns import Layout, recognise
+from vssbatch.inputs.columns import Layout, likeness, recognise
+from vssbatch.inputs.hints import Hints, hints_of
 from vssbatch.inputs.quality import examples
 from vssbatch.inputs.text import MALFORMED, PLACE
 
@@ -39,6 +40,8 @@ class Table:
     separator: str | None = None
     metadata: dict[str, str] = field(default_factory=dict)
     updated_at: datetime | None = None
+    day_first: bool | None = None
+    preamble: Sequence[Sequence[str]] = ()
 
     @property
     def is_gbfs(self) -> bool:
@@ -61,7 +64,12 @@ def open_tables(
             table
             for location in files
             for table in _tables(
-                location, stack.enter_context(closing(members(location))), layout, notes, excused
+                location,
+                stack.enter_context(closing(members(location))),
+                layout,
+                notes,
+                excused,
+                hints_of(files),
             )
         )
 
@@ -72,13 +80,18 @@ def _tables(
     layout: Layout,
     notes: list[str],
     excused: Callable[[Table], bool],
+    hints: Hints,
 ) -> Iterator[Table]:
     found = False
     for member in unpacked:
         guesses: list[str] = []
-        table = _open(member, guesses)
+        table = _open(member, guesses, partial(likeness, layout=layout, given=hints.columns))
         _check_format(table)
-        table = replace(table, columns=recognise(table.name, table.header, layout))
+        table = replace(
+            table,
+            columns=recognise(table.name, table.header, layout, hints.columns),
+            day_first=hints.day_first,
+        )
         missing = [role for role in layout.required if role not in table.columns]
         if missing and excused(table):
             missing = []
@@ -121,12 +134,13 @@ def _unrecognised(table: Table, layout: Layout, missing: Sequence[str]) -> Input
         return InputError(f"{table.name} is empty. It should be a table of {layout.kind}.")
     return InputError(
         f"{table.name}: no column for {', '.join(missing)} among {examples(table.header, 20)}. "
-        f"A table of {layout.kind} needs {', '.join(layout.required)}: check that this is the right file, "
-        "or give its columns those names."
+        f"A table of {layout.kind} needs {', '.join(layout.required)}. If this is the right file, add "
+        "its headers to the job:\n"
+        "[city.columns]" + "".join(f'\n{role} = "..."' for role in missing)
     )
 
 
-def _open(member: Member, notes: list[str]) -> Table:
+def _open(member: Member, notes: list[str], is_like: Callable[[Sequence[str]], int]) -> Table:
     if first_bytes(member.path, 4) == b"PAR1":
         return _open_parquet(member)
     encoding, guesses = text.detect_encoding(member)
@@ -134,16 +148,18 @@ def _open(member: Member, notes: list[str]) -> Table:
     with text.open_text(member, encoding) as stream:
         start = stream.read(4096)
         if start.lstrip().startswith(("{", "[")) and not member.bundled:
-            return _open_gbfs(member, start + stream.read())
+            return _open_gbfs(member, text.read_whole(member, encoding))
     if "\0" in start.partition("\n")[0] and not member.bundled:
-        raise InputError(f"{member.name} is not text, Parquet, gz or zip. Save its table as CSV.")
-    dialect = text.detect_dialect(member, encoding)
+        raise InputError(f"{member.name} is not text, Parquet, xlsx, gz or zip. Save its table as CSV.")
+    dialect = text.detect_dialect(member, encoding, is_like)
     if dialect.header_line > 1:
         notes.append(
             f"{member.name}: the header is on line {dialect.header_line}; what is above was ignored."
         )
     batches = partial(text.read_blocks, member, dialect)
-    return Table(member.name, "line", dialect.header, batches, separator=dialect.separator)
+    return Table(
+        member.name, "line", dialect.header, batches, separator=dialect.separator, preamble=dialect.preamble
+    )
 
 
 def _with_places(rows: pl.LazyFrame) -> pl.LazyFrame:

@@ -3,8 +3,8 @@
 import codecs
 import csv
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import IO, Any
 
@@ -12,7 +12,6 @@ import polars as pl
 
 from vssbatch.errors import InputError
 from vssbatch.inputs.archives import Member, first_bytes
-from vssbatch.inputs.columns import meanings
 
 PLACE = "#place"
 """The column that holds each row's line or row number, from 1."""
@@ -20,6 +19,8 @@ MALFORMED = "#malformed"
 """The column that holds the text of a line with the wrong number of cells, whose other columns are null."""
 
 _BLOCK = 1 << 24
+LONGEST_LINE = 1_000_000
+LARGEST_WHOLE = 500_000_000
 _WESTERN = "cp1252"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -35,6 +36,7 @@ class Dialect:
     separator: str
     header: tuple[str, ...]
     header_line: int
+    preamble: tuple[list[str], ...] = ()
 
 
 def detect_encoding(member: Member) -> tuple[str, tuple[str, ...]]:
@@ -76,6 +78,17 @@ def open_text(member: Member, encoding: str) -> IO[str]:
     return member.path.open(encoding=encoding, errors="replace")
 
 
+def read_whole(member: Member, encoding: str) -> str:
+    """For JSON and GTFS, which take several times their size in memory."""
+    if (size := member.path.stat().st_size) > LARGEST_WHOLE:
+        raise InputError(
+            f"{member.name} has {size / 1e6:,.0f} MB, and the limit for its kind is "
+            f"{LARGEST_WHOLE / 1e6:.0f}. Cut it down to the city."
+        )
+    with open_text(member, encoding) as stream:
+        return stream.read()
+
+
 def _as_western(error: UnicodeError) -> tuple[str, int]:
     """Only what is not UTF-8 is read as cp1252, because files that were edited or joined mix the two."""
     assert isinstance(error, UnicodeDecodeError)
@@ -85,29 +98,34 @@ def _as_western(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("vssbatch-western", _as_western)
 
 
-def detect_dialect(member: Member, encoding: str) -> Dialect:
-    """The header is the early line that, split at some separator, has the most cells that mean something."""
+def detect_dialect(member: Member, encoding: str, likeness: Callable[[Sequence[str]], int]) -> Dialect:
+    """The header is the early line that, split at some separator, is most like one; or else the first with cells."""
     with open_text(member, encoding) as stream:
         lines = stream.read(1 << 16).split("\n")[:30]
-    best, best_score = Dialect(encoding, ",", (), 0), (0, 0, 0)
+    best, best_score = Dialect(encoding, ",", (), 0), (0, False, 0, 0)
     for number, line in enumerate(lines, 1):
         for separator in ",;\t|":
             cells = [_trim(cell) for cell in next(_records([line], separator), [])]
             while cells and not cells[-1]:
                 cells.pop()
-            score = (sum(bool(meanings(cell)) for cell in cells), -number, len(cells))
+            score = (likeness(cells), len(cells) > 2, -number, len(cells))
             if cells and (not best.header or score > best_score):
                 best, best_score = Dialect(encoding, separator, tuple(cells), number), score
-    return best
+    return replace(
+        best,
+        preamble=tuple(
+            next(_records([line], best.separator), []) for line in lines[: max(best.header_line - 1, 0)]
+        ),
+    )
 
 
 def read_blocks(member: Member, dialect: Dialect, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
     """The named columns as trimmed text, with `PLACE` and `MALFORMED`. Blank lines are not rows."""
     with open_text(member, dialect.encoding) as stream:
         for _ in range(dialect.header_line):
-            stream.readline()
+            stream.readline(LONGEST_LINE)
         line = dialect.header_line + 1
-        while block := _next_block(stream):
+        while block := _next_block(member.name, stream):
             cells = _regular_cells(block, dialect, line)
             if cells is None:
                 cells = _irregular_cells(member.name, block, dialect, line)
@@ -127,11 +145,15 @@ def _records(lines: Sequence[str], separator: str) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _next_block(stream: IO[str]) -> str:
+def _next_block(name: str, stream: IO[str]) -> str:
     """Whole lines, going a little further if they seem to end inside a quoted cell."""
-    block = stream.read(_BLOCK) + stream.readline()
+    block = stream.read(_BLOCK) + stream.readline(LONGEST_LINE)
+    if len(block) - block.rfind("\n") > LONGEST_LINE:
+        raise InputError(
+            f"{name} has a line of over {LONGEST_LINE:,} characters, so it is not a table. Check the file."
+        )
     if block.count('"') % 2:
-        for line in islice(iter(stream.readline, ""), 100):
+        for line in islice(iter(lambda: stream.readline(LONGEST_LINE), ""), 100):
             block += line
             if line.count('"') % 2:
                 break

@@ -9,11 +9,21 @@ from vssbatch.errors import InputError
 from vssbatch.inputs.clock import EARLIEST, LATEST, SECOND
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_FOREIGN = {
+    "ene": "jan",
+    "fev": "feb",
+    "abr": "apr",
+    "avr": "apr",
+    "mai": "may",
+    "juin": "jun",
+    "juil": "jul",
+}
+_FOREIGN |= {"ago": "aug", "aou": "aug", "dic": "dec"}
 _EITHER_ORDER = r"^([0-9]{1,2})[-/.]([0-9]{1,2})[-/.]([0-9]{4}|[0-9]{2})\b"
 _ANY = (
     r"(?i-u)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
     r"(?P<a>\d{1,4}|[a-z]{3,9})[-/. ]+(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]+(?P<c>\d{1,4})(?:T|,? +)"
-    r"(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
+    r"(?P<hour>\d{1,2})[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
     r" *(?:(?P<half>[ap])\.?m\.?)?"
     r" *(?P<utc>Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$"
 )
@@ -43,7 +53,7 @@ def decide_day_first(name: str, columns: Iterable[pl.Series], notes: list[str]) 
         example = min(text for text in as_day if as_day[text] != as_month[text])
         raise InputError(
             f"{name}: {example!r} could be {as_day[example]} or {as_month[example]}, and no other date in "
-            "the file settles it. Write dates as year-month-day, or use a file that covers more days."
+            "the file settles it. Set `day_first` to true or false in [city]."
         )
     notes.append(
         f"{name}: no date is after the 12th; they were read {'day' if day_first else 'month'} first."
@@ -106,7 +116,7 @@ def _parse_any(cells: pl.Series, day_first: bool) -> pl.DataFrame:
         return pl.col(name).cast(pl.Int64, strict=False)
 
     def month_named(name: str) -> pl.Expr:
-        start = pl.col(name).str.head(3).str.to_lowercase()
+        start = pl.col(name).str.to_lowercase().str.replace_many(_FOREIGN).str.head(3)
         return start.replace_strict(_MONTHS, range(1, 13), default=None, return_dtype=pl.Int64)
 
     year_first = (pl.col("a").str.len_bytes() == 4) & number("a").is_not_null()
@@ -132,7 +142,9 @@ def _parse_any(cells: pl.Series, day_first: bool) -> pl.DataFrame:
     fraction = pl.col("fraction").str.pad_end(6, "0").str.head(6).cast(pl.Int64).fill_null(0)
     time = midnight.dt.epoch("us") + ((hour * 60 + minute - offset_min) * 60 + second) * SECOND + fraction
 
-    cells = cells.str.strip_chars().str.replace_many(["\u00a0", "\u202f"], [" ", " "])
+    cells = cells.str.strip_chars().str.replace_many(
+        ["\u00a0", "\u202f", " de ", "é", "û"], [" ", " ", " ", "e", "u"]
+    )
     parts = cells.str.extract_groups(_ANY).struct.unnest()
     return parts.with_columns(posix=_posix(cells.cast(pl.Float64, strict=False))).select(
         time=pl.coalesce("posix", pl.when(on_the_clock).then(time)),

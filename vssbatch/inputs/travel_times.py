@@ -13,7 +13,7 @@ from vssbatch.inputs.tables import Table, open_tables
 
 _TIMES = {"ride_s": ["trip s time?"], "walk_s": ["walk s time?"], "drive_s": ["drive s time?"]}
 _PAIR = ["origin", "destination"]
-_LAYOUT = Layout(
+LAYOUT = Layout(
     "travel times",
     {
         "from_station_id": ["start id station?", "start station?"],
@@ -27,7 +27,7 @@ _LAYOUT = Layout(
 def read_travel_times(files: Sequence[str], stations: pl.DataFrame, depot_ids: Sequence[str] = ()) -> Read:
     """origin, destination, ride_s, walk_s and drive_s, sorted. `depot_ids[k]` has index len(stations) + k."""
     notes: list[str] = []
-    with open_tables(files, _LAYOUT, notes) as tables:
+    with open_tables(files, LAYOUT, notes) as tables:
         rows = pl.concat([_read(table, notes) for table in tables])
     known = index_stations(named(files), rows, _PAIR, stations, notes, depot_ids=depot_ids)
     # One file may give a pair's riding time and another its driving time.

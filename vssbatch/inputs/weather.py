@@ -2,16 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
-from itertools import islice
+from itertools import pairwise
 
 import polars as pl
 
 from vssbatch.errors import InputError
-from vssbatch.inputs import text
 from vssbatch.inputs.clock import DAY, SECOND, clock_of
-from vssbatch.inputs.columns import Layout, plain, recognise
+from vssbatch.inputs.columns import Layout, plain
 from vssbatch.inputs.quality import Read, examples, named, tally
 from vssbatch.inputs.sheets import Sheet
 from vssbatch.inputs.tables import Table, open_tables
@@ -31,7 +28,7 @@ _PATTERNS = {
 MEASURES = tuple(_PATTERNS)
 _DATES = ["date", "=tid( norsk normaltid)?|day|fecha|[ecmp][ds]t"]
 _TIMES = ["=(hour|time) utc", "date? time utc?", "=hour|hr", *_DATES]
-_LAYOUT = Layout(
+LAYOUT = Layout(
     "weather",
     {"time": _TIMES, "date": _DATES} | _PATTERNS,
     ["time"],
@@ -56,7 +53,7 @@ def read_weather(files: Sequence[str], timezone: str) -> Read:
     Rows of one time, such as those of several weather stations, are averaged.
     """
     notes: list[str] = []
-    with open_tables(files, _LAYOUT, notes, _has_preamble) as tables:
+    with open_tables(files, LAYOUT, notes) as tables:
         rows = pl.concat([_read(table, timezone, notes) for table in tables])
     kept = rows.filter(pl.any_horizontal(pl.col(MEASURES).is_not_null()))
     if kept.is_empty():
@@ -83,31 +80,16 @@ def by_day(weather: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _has_preamble(table: Table) -> bool:
-    return _OFFSET in table.header and "time" not in table.columns and table.unit == "line"
-
-
-def _below_preamble(table: Table) -> tuple[Table, int]:
-    """Open-Meteo's CSV begins with a table of places. Returns the weather under it, and the one offset from UTC, in
-    seconds, that all its times have."""
-    assert isinstance(table.batches, partial)
-    member, dialect = table.batches.args
-    with text.open_text(member, dialect.encoding) as stream:
-        lines = [[cell.strip() for cell in line.split(dialect.separator)] for line in islice(stream, 1000)]
-    try:
-        offset_s = int(lines[dialect.header_line][table.header.index(_OFFSET)])
-        line, header = next((k, tuple(cells)) for k, cells in enumerate(lines, 1) if "time" in cells)
-    except (IndexError, ValueError, StopIteration):
-        raise InputError(
-            f"{table.name}: no offset and table of weather follow Open-Meteo's header. Download it again."
-        ) from None
-    batches = partial(text.read_blocks, member, replace(dialect, header=header, header_line=line))
-    columns = recognise(table.name, header, _LAYOUT)
-    return replace(table, header=header, batches=batches, columns=columns), offset_s
+def _offset_s(table: Table) -> int | None:
+    """Open-Meteo's CSV begins with a table of places, which holds the one offset from UTC that all its times have."""
+    for names, values in pairwise(table.preamble):
+        if re.fullmatch(r"-?\d+", found := dict(zip(names, values, strict=False)).get(_OFFSET, "")):
+            return int(found)
+    return None
 
 
 def _read(table: Table, timezone: str, notes: list[str]) -> pl.DataFrame:
-    table, offset_s = _below_preamble(table) if _has_preamble(table) else (table, None)
+    offset_s = _offset_s(table)
     sheet = Sheet(table)
     sheet.cells = sheet.cells.with_columns(
         pl.col(name).cast(pl.String).replace("T", str(TRACE_MM / _unit(name)))
@@ -130,7 +112,10 @@ def _read(table: Table, timezone: str, notes: list[str]) -> pl.DataFrame:
         # With its offset, a midnight east of Greenwich would fall on the day before.
         written = written.str.replace(_MIDNIGHT, "")
     written = written.str.replace(r"^([^:]*[-/. ][^:]*)$", "${1} 00:00")
-    times = parse_times(written, decide_day_first(table.name, [written], notes))
+    times = parse_times(
+        written,
+        decide_day_first(table.name, [written], notes) if table.day_first is None else table.day_first,
+    )
     sheet.refuse(times["time"].is_null(), "time", "is not a date, or a date and time.")
     clock, time = clock_of(timezone), times["time"].to_numpy()
     if is_daily:

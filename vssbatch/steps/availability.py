@@ -35,11 +35,11 @@ class Availability:
 
     def snapshots(self) -> pl.DataFrame:
         """The rows of `read_availability`. Call it within a task."""
-        return read_availability(self.files.locations, self.stations.frame, self.timezone).frame
+        return read_availability(self.files.hinted, self.stations.frame, self.timezone).frame
 
 
 def survey_availability(files: Files, timezone: str, stations: Read) -> Availability:
-    read = read_availability(files.locations, stations.frame, timezone)
+    read = read_availability(files.hinted, stations.frame, timezone)
     days = (
         read.frame.group_by(date=pl.col("time").dt.convert_time_zone(timezone).dt.date())
         .len("trips")

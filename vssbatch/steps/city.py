@@ -1,21 +1,26 @@
 """`[city]`: the stations and the trip history."""
 
+import difflib
 import zoneinfo
+from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
-from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
 from vssbatch import storage
+from vssbatch.inputs.columns import ROLES
+from vssbatch.inputs.hints import Hints
 from vssbatch.inputs.history import survey_trips
+from vssbatch.inputs.positions import unswapped
 from vssbatch.inputs.quality import Read
-from vssbatch.inputs.stations import read_stations
+from vssbatch.inputs.stations import OWN_ID, read_stations
 from vssbatch.inputs.weather import read_weather
 from vssbatch.models.travel import DETOUR, DRIVE_KMH, WALK_KMH
 from vssbatch.results.schema import INTEGER, LAT, LON, STATION_ID, Column, Table, text
 from vssbatch.steps.availability import Availability, survey_availability
 from vssbatch.steps.job import Files, Job
 from vssbatch.steps.products import History, Inventory, Stations, Weather
-from vssbatch.steps.settings import Date, Instant, Locations, Settings
+from vssbatch.steps.settings import Date, Instant, Locations, Settings, as_list
 from vssbatch.steps.step import Step
 
 
@@ -44,6 +49,15 @@ def check_timezone(name: str) -> str:
     return name
 
 
+def check_columns(columns: dict[str, list[str]]) -> dict[str, list[str]]:
+    for role in sorted(columns.keys() - ROLES):
+        nearest = difflib.get_close_matches(role, sorted(ROLES), 1, 0)[0]
+        raise ValueError(
+            f"`{role}` is no column of ours. Write ours on the left, such as `{nearest}`, and the file's on the right"
+        )
+    return columns
+
+
 class CitySettings(Settings):
     """The city's files, and how to get from station to station."""
 
@@ -70,6 +84,17 @@ class CitySettings(Settings):
     """By the hour or by the day. It feeds [forecast], and scales a nightly run's demand if it covers that day."""
     travel_times: Locations | None = None
     """A table: from_station_id, to_station_id, and any of ride_s, walk_s, drive_s."""
+    columns: dict[
+        str, Annotated[list[str], BeforeValidator(as_list, json_schema_input_type=str | list[str])]
+    ] = Field(default={})
+    """For headers that are not recognised, in any file of the job: such as `started_at = "Beginn"`, or a list
+    of them."""
+    day_first: bool | None = None
+    """Whether 10/01/2016 is in January. Default: each file's dates decide."""
+    snap_m: float | None = Field(None, ge=0, le=5000)
+    """Put the end of a trip that has coordinates but no station at the nearest one within this distance.
+    Default: 150 for
+    files with no station ids at all, else 0."""
     walk_kmh: float = Field(WALK_KMH, gt=0)
     """Walking speed along streets, where `travel_times` is silent."""
     drive_kmh: float = Field(DRIVE_KMH, gt=0)
@@ -78,6 +103,11 @@ class CitySettings(Settings):
     """Distance along streets divided by the straight line."""
 
     _check_timezone = field_validator("timezone")(check_timezone)
+
+    _check_columns = field_validator("columns")(check_columns)
+
+    def hints(self) -> Hints:
+        return Hints(self.columns, self.day_first)
 
     @property
     def has_live_status(self) -> bool:
@@ -119,7 +149,13 @@ class CityStep(Step[CitySettings]):
             raise job.refuse("city.stations", "is missing. Name the list of stations in [city].")
         if (settings.trips or settings.availability) and "timezone" not in settings.model_fields_set:
             raise job.refuse("city.timezone", 'a history needs the city\'s zone, such as "America/New_York".')
-        stations = job.read("city.stations", settings.stations, read_station_list, not settings.availability)
+        stations = job.read(
+            "city.stations",
+            settings.stations,
+            read_station_list,
+            not settings.availability,
+            settings.timezone,
+        )
         if settings.availability:
             files = job.files("city.availability", settings.availability)
             availability = job.work.call(survey_availability, files, settings.timezone, stations)
@@ -130,12 +166,20 @@ class CityStep(Step[CitySettings]):
         self._found = f"{stations.frame.height:,} stations with {stations.frame['capacity'].sum():,} docks"
         if settings.trips:
             history = job.work.call(
-                read_trips, job.files("city.trips", settings.trips), settings.timezone, stations
+                read_trips,
+                job.files("city.trips", settings.trips),
+                settings.timezone,
+                stations,
+                settings.snap_m,
             )
             stations, counts = history.survey.stations, history.survey.counts
             job.count("stations", stations.counts, stations.notes)
             job.count("trips", counts, history.survey.notes)
             job.put(history)
+            if not set(stations.frame["station_id"]) <= set(stations.frame[OWN_ID]):
+                job.assume(
+                    "Results name the stations as the trips do, not by the first id of the station list."
+                )
             self._found += f"; {counts['kept']:,} of {sum(counts.values()):,} recorded trips are usable"
         if settings.weather:
             job.put(
@@ -151,12 +195,12 @@ class CityStep(Step[CitySettings]):
         job.say(f"The city has {self._found}.")
 
 
-def read_station_list(files: tuple[str, ...], needs_capacity: bool) -> Read:
-    return read_stations(files, needs_capacity=needs_capacity)
+def read_station_list(files: Sequence[str], needs_capacity: bool, timezone: str) -> Read:
+    return unswapped(read_stations(files, needs_capacity=needs_capacity), timezone)
 
 
-def read_trips(files: Files, timezone: str, stations: Read) -> History:
-    return History(files, survey_trips(files.locations, timezone, stations))
+def read_trips(files: Files, timezone: str, stations: Read, snap_m: float | None) -> History:
+    return History(files, survey_trips(files.hinted, timezone, stations, snap_m))
 
 
 def need_history(job: Job) -> History:

@@ -8,6 +8,7 @@ import polars as pl
 
 from vssbatch import storage
 from vssbatch.errors import InputError
+from vssbatch.inputs.hints import Hinted, Hints
 from vssbatch.inputs.quality import Read
 from vssbatch.models.solving import Solved
 from vssbatch.results.common import INPUT_QUALITY, NOTES, SOLVES
@@ -34,6 +35,11 @@ class Files:
 
     locations: tuple[str, ...]
     fingerprints: tuple[str, ...]
+    hints: Hints = field(default_factory=Hints)
+
+    @property
+    def hinted(self) -> Hinted:
+        return Hinted(self.locations, self.hints)
 
 
 @dataclass
@@ -47,6 +53,7 @@ class Job:
     """Where a key stands in the spec, for messages."""
     service_day: ServiceDay | None = None
     output: str = ""
+    hints: Hints = field(default_factory=Hints)
     step: str = ""
     notes: list[Note] = field(default_factory=list)
     fingerprints: dict[str, str] = field(default_factory=dict)
@@ -73,13 +80,13 @@ class Job:
 
     def files(self, key: str, patterns: list[str]) -> Files:
         """The files that a key such as `city.trips` names, as the workers see them."""
-        return self._found(key, self.work.look(find_files, patterns))
+        return self._found(key, self.work.look(find_files, patterns, self.hints))
 
     def read(
         self, key: str, patterns: list[str], reader: Callable[..., Read], *arguments: Any, source: str = ""
     ) -> Read:
         """Read a small table, and record its warnings, and its row counts under `source` or the key's last part."""
-        files, read = self.work.look(read_files, patterns, reader, arguments)
+        files, read = self.work.look(read_files, patterns, self.hints, reader, arguments)
         self._found(key, files)
         assert read is not None
         self.count(source or key.rpartition(".")[2], read.counts, read.notes)
@@ -156,18 +163,18 @@ class Job:
         return [*self._rows, Rows(INPUT_QUALITY, self.variant, quality), Rows(NOTES, self.variant, notes)]
 
 
-def find_files(patterns: list[str]) -> Files | str:
+def find_files(patterns: list[str], hints: Hints) -> Files | str:
     """The files, or why they cannot be had."""
     try:
         locations = tuple(storage.expand(patterns))
-        return Files(locations, tuple(storage.fingerprint(location) for location in locations))
+        return Files(locations, tuple(storage.fingerprint(location) for location in locations), hints)
     except InputError as error:
         return str(error)
 
 
 def read_files(
-    patterns: list[str], reader: Callable[..., Read], arguments: tuple[Any, ...]
+    patterns: list[str], hints: Hints, reader: Callable[..., Read], arguments: tuple[Any, ...]
 ) -> tuple[Files | str, Read | None]:
     """In one task, so that the fingerprint of a live feed is that of the very content that is read."""
-    files = find_files(patterns)
-    return files, None if isinstance(files, str) else reader(files.locations, *arguments)
+    files = find_files(patterns, hints)
+    return files, None if isinstance(files, str) else reader(files.hinted, *arguments)

@@ -33,7 +33,7 @@ PLANS = get_args(Plan)
 class SimulateSettings(Settings):
     """Judge every plan of the job on the same days."""
 
-    days: int = Field(1000, ge=0, le=10_000_000)
+    days: int = Field(1000, ge=0, le=1_000_000)
     """How many days to sample from the demand."""
     replay: Period | None = None
     """Also run the recorded days of this span that are of the kind `[demand]` selects."""

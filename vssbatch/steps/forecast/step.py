@@ -32,7 +32,7 @@ from vssbatch.steps.job import Job
 from vssbatch.steps.products import Calendar, History, Outlook, Stations, Weather
 from vssbatch.steps.step import Step
 
-LEAST_DAYS = 2
+LEAST_DAYS, MOST_STATION_DAYS = 2, 200_000
 
 
 class ForecastStep(Step[ForecastSettings]):
@@ -66,6 +66,15 @@ class ForecastStep(Step[ForecastSettings]):
         if (days := availability.days.height) < self.settings.test_days + LEAST_DAYS:
             raise job.refuse(
                 "forecast.test_days", f"the history has only {days} days, which leaves too few to learn from."
+            )
+
+        if (
+            len(job.get(Stations)) * min(days, self.settings.history_days + self.settings.test_days)
+            > MOST_STATION_DAYS
+        ):
+            raise job.refuse(
+                "forecast.history_days",
+                f"stations times days are more than the limit of {MOST_STATION_DAYS:,}. Lower it.",
             )
 
     def compute(self, job: Job) -> None:

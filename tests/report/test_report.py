@@ -1,0 +1,128 @@
+"""Reports of real runs, in a real browser."""
+
+import json
+import os
+import shutil
+from itertools import product
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.toys import vssbatch
+from vssbatch.errors import InputError
+from vssbatch.report.page import render
+
+JOBS = Path(__file__).parents[2] / "jobs"
+NAMES = {
+    "Hill": "<script>document.title='x'</script>",
+    "Park": "=1+1",
+    "Centre": "$\\frac$ </svg><img src=x> 東京",
+}
+CUT_OFF = """() => [...document.querySelectorAll('figure svg')].flatMap(svg => {
+    const frame = svg.getBoundingClientRect();
+    return [...svg.querySelectorAll('text')].filter(text => {
+        const box = text.getBoundingClientRect();
+        return box.left < frame.left - 2 || box.right > frame.right + 2 || box.bottom > frame.bottom + 2;
+    }).map(text => text.textContent);
+})"""
+
+
+@pytest.fixture(scope="module")
+def show(tmp_path_factory):
+    """Opens a report offline, and checks what holds for all."""
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None:
+        (pytest.fail if os.environ.get("VSSBATCH_REQUIRE_DATA") else pytest.skip)("Chromium is not installed")
+    with sync_playwright() as playwright:
+        quiet = ["--host-resolver-rules=MAP * ~NOTFOUND"]
+        context = playwright.chromium.launch(executable_path=program, args=quiet).new_context(offline=True)
+
+        def opened(html):
+            (file := tmp_path_factory.mktemp("report") / "report.html").write_text(html, encoding="utf-8")
+            page, asked, faults = context.new_page(), [], []
+            page.on("request", lambda request: asked.append(request.url))
+            page.on("console", lambda message: faults.append(message.text))
+            page.goto(file.as_uri())
+            assert (asked, faults, page.locator("script, img").count()) == ([file.as_uri()], [], 0)
+            assert (
+                page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+                and page.evaluate(CUT_OFF) == []
+            )
+            return page
+
+        yield opened
+
+
+def sections(page):
+    return page.eval_on_selector_all("section", "all => all.map(each => each.id)")
+
+
+def test_a_night_opens_with_its_decision_and_hostile_names_stay_text(show, run, tide, tmp_path):
+    listed = tide.parent / "stations.csv"
+    for old, new in NAMES.items():
+        listed.write_text(listed.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
+    policies = ["none", "complete", *({"name": "trip-based", "threshold_s": each} for each in (300, 900))]
+    done = run(
+        {
+            "name": "<b>night</b>",
+            "simulate.policies": policies,
+            "simulate.days": 4,
+            "bounds": {},
+            "reliability": {"realizations": 10},
+        }
+    )
+    written = json.loads(vssbatch("report", done.output, "--json").stdout)["file"]
+    page = show(Path(written).read_text(encoding="utf-8"))
+    assert sections(page) == ["proof", "routes", "targets", "policies", "reliability", "sheets", "quality"]
+    row = (
+        done.table("comparison")
+        .filter(plan="repositioned", policy="none", source="recorded")
+        .row(0, named=True)
+    )
+    decision = page.inner_text(".decision")
+    assert decision.startswith(f"Send 1 truck to move {done.table('route_stops')['loaded'].sum()} bikes")
+    assert (
+        f"lose {row['excess_h']:.1f} hours" in decision
+        and f"{-row['excess_h_diff_high']:.1f} to " in decision
+    )
+    assert page.title() == "<b>night</b>: vssbatch report"
+    assert all(
+        name in page.inner_text("#targets") and name in page.inner_text("#reliability")
+        for name in NAMES.values()
+    )
+    assert "No policy can do better" in page.inner_text("#policies")
+    assert page.pdf().startswith(b"%PDF")
+    vssbatch("export", done.output, "--to", tmp_path)
+    assert ",'=1+1," in (tmp_path / done.run_id / "truck-0.csv").read_text(encoding="utf-8")
+
+
+def test_sweeps_designs_and_commuters(show, run, tmp_path):
+    keys = {
+        "output": tmp_path,
+        "sweep.design.budget": [0, 50],
+        "commute.scenario": {"commuters": 4, "headway_s": 600, "clustered": True},
+    }
+    done = run(keys, JOBS / "design-budget.toml")
+    variants = done.table("design")["variant"]
+    for variant, stations in zip(variants[:2], done.table("design")["stations"], strict=False):
+        page = show(render(done, variant))
+        assert sections(page) == ["sweep", "design", "commute", "quality"]
+        assert (
+            page.locator("#design tbody tr").count() == stations
+            and page.locator("#sweep tbody tr").count() == 4
+        )
+    with pytest.raises(InputError, match="has no variant 'other'"):
+        render(done, "other")
+
+
+def test_daytime_steps_on_stations_without_positions(show, run, tide):
+    listed = tide.parent / "stations.csv"
+    listed.write_text("station_id,capacity\n007,10\nB,8\nC,10\nD,8\n")
+    pairs = "".join(f"{a},{b},300,900,200\n" for a, b in product(("007", "B", "C", "D"), repeat=2))
+    (tide.parent / "times.csv").write_text("from_station_id,to_station_id,ride_s,walk_s,drive_s\n" + pairs)
+    keys = {"city.travel_times": "times.csv", "reposition.depot": {"station_id": "C"}, "docks.days": 20}
+    keys |= {"dispatch": {"days": 2, "now": "07:30", "policies": ["reactive"], "policy": "reactive"}}
+    page = show(render(run(keys)))
+    assert {"routes", "dispatch"} <= set(sections(page)) and page.locator("#routes svg").count() == 0
+    assert page.locator("#dispatch svg").count() == 1

@@ -1,0 +1,61 @@
+"""The jobs in jobs/, as a fresh clone has them."""
+
+import shutil
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from vssbatch.cli.demo_city import write_demo_city
+from vssbatch.engine.driver import check
+from vssbatch.engine.spec import load_spec
+from vssbatch.report.page import render
+from vssbatch.steps.registry import STEPS
+
+JOBS = sorted((Path(__file__).parents[1] / "jobs").glob("*.toml"))
+DOWNLOADS = "../../shared/data"
+QUICKLY = {
+    "demo-studies": (
+        {
+            "simulate.days": 2,
+            "dispatch.days": 1,
+            "dispatch.forecaster": "rates",
+            "docks.days": 5,
+            "inventory.method": "single-station",
+        },
+        "dispatch_days",
+    ),
+    "demo-forecast": ({"forecast.compare": [], "forecast.horizons_minutes": [60]}, "forecasts"),
+    "car2work": ({"commute.time_limit_s": 3}, "commute_matches"),
+}
+
+
+@pytest.fixture(scope="module")
+def clone(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("clone")
+    write_demo_city(folder / "vssbatch-demo", 30)
+    return Path(shutil.copytree(JOBS[0].parent, folder / "jobs", ignore=shutil.ignore_patterns("results")))
+
+
+@pytest.mark.parametrize("job", JOBS, ids=lambda job: job.stem)
+def test_every_example_passes_check(clone, request, job):
+    if DOWNLOADS in (text := job.read_text(encoding="utf-8")):
+        (clone / job.name).write_text(
+            text.replace(DOWNLOADS, request.getfixturevalue("data").as_posix()), encoding="utf-8"
+        )
+    for study in check(load_spec(clone / job.name)):
+        assert all(step.describe() for step in study.steps) and study.steps
+
+
+def test_every_step_has_an_example_that_needs_no_download(clone):
+    texts = [job.read_text(encoding="utf-8") for job in [*JOBS, clone.parent / "vssbatch-demo" / "job.toml"]]
+    assert {step.section for step in STEPS} <= {
+        key for text in texts if DOWNLOADS not in text for key in tomllib.loads(text)
+    }
+
+
+@pytest.mark.parametrize("name", QUICKLY)
+def test_those_that_no_other_test_runs_do_run(clone, run, name):
+    overrides, table = QUICKLY[name]
+    done = run(overrides, clone / f"{name}.toml")
+    assert done.table(table).height > 0 and f"<h1>{name}</h1>" in render(done)

@@ -1,0 +1,31 @@
+"""What the user has said about how to read the files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Hints:
+    """`columns` has, for a role, the headers that play it in any file."""
+
+    columns: dict[str, list[str]] = field(default_factory=dict)
+    day_first: bool | None = None
+
+
+@dataclass(frozen=True)
+class Hinted(Sequence[str]):
+    """Locations that carry their hints through any reader."""
+
+    locations: tuple[str, ...]
+    hints: Hints
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.locations[index]
+
+    def __len__(self) -> int:
+        return len(self.locations)
+
+
+def hints_of(files: Sequence[str]) -> Hints:
+    return files.hints if isinstance(files, Hinted) else Hints()

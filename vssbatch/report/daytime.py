@@ -1,0 +1,154 @@
+"""The sections on reliability, forecasts and daytime trucks."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from vssbatch.report import charts
+from vssbatch.report.night import LOST
+from vssbatch.report.parts import SOURCES, Blocks, Columns, Listing, Results, Section, clock
+
+MOST_PERIODS, CURVES = 3, 6
+
+
+def sections(results: Results) -> Iterator[Section]:
+    if "reliability_curves" in results:
+        yield Section("reliability", "Reliability", ("reliability",), _reliability(results))
+    if "forecast_errors" in results:
+        yield Section("forecast", "Forecasts", ("forecast",), _forecasts(results))
+    if "dispatch_comparison" in results or "dispatch_needs" in results:
+        yield Section("dispatch", "Daytime trucks", ("dispatch",), _dispatch(results))
+
+
+def _reliability(results: Results) -> Blocks:
+    stations = results.at_stations(results["station_reliability"])
+    periods = stations.partition_by("period_start")[:MOST_PERIODS]
+    worst = (
+        stations.group_by("station_id")
+        .agg(pl.min("best_reliability"))
+        .sort("best_reliability", "station_id")
+        .head(CURVES)
+    )
+    curves = results.at_stations(
+        worst.join(results["reliability_curves"], "station_id", maintain_order="left")
+    )
+    curves = curves.with_columns(Bikes="bikes", **{(y := "Reliability, %"): 100 * pl.col("reliability")})
+    drawn = charts.panels(len(periods), 3.8, sharey=True)
+    for axes, own in zip(drawn, periods, strict=True):
+        charts.lines(axes, curves.filter(period_start=own["period_start"][0]), "Bikes", y, "Station")
+        axes.set_title(f"From {own['period_start'][0]}")
+        axes.label_outer()
+    blocks: Blocks = [
+        charts.finish(
+            drawn[0], "The hardest stations: their chance of coping, by the bikes that they start with."
+        )
+    ]
+    if axes := charts.city_map(periods[0]):
+        charts.shaded(
+            axes,
+            periods[0]
+            .with_columns((100 * pl.col("best_reliability")).alias(key := "Best reliability, %"))
+            .sort(key, descending=True),
+            key,
+            "YlOrRd_r",
+            vmax=100,
+        )
+        blocks.append(
+            charts.finish(
+                axes,
+                f"The best that each station can do from {periods[0]['period_start'][0]}. Dark ones need more docks.",
+            )
+        )
+    if "reliability" in results:
+        columns: Columns = {
+            "Day": "day",
+            "From": "period_start",
+            "Vehicles moved": "vehicles_moved",
+            "Cost": "cost",
+            "Mean before, %": "mean_before",
+            "Mean after, %": "mean_after",
+            "All stations, %": "system_after",
+            "Target met": "complete",
+        }
+        blocks.append(
+            Listing(
+                "The first plans. `relocations` has every move.",
+                results["reliability"].head(12).select(**columns),
+            )
+        )
+    return blocks
+
+
+def _forecasts(results: Results) -> Blocks:
+    rows, (x, y) = results["forecast_errors"], ("Minutes ahead", "Error (RMSE), % of docks")
+    errors, importance = charts.panels(2, 3.8)
+    charts.lines(
+        errors, rows.with_columns(**{x: pl.col("horizon_minutes"), y: 100 * pl.col("rmse")}), x, y, "model"
+    )
+    errors.set(ylim=(0, None), title="On the held-out days")
+    top = (
+        results["forecast_importance"]
+        .group_by("feature")
+        .agg(pl.sum("importance") / rows["horizon_minutes"].n_unique())
+        .sort("importance", descending=True)
+        .head(8)
+    )
+    charts.bars(importance, top["feature"], 100 * top["importance"], unit="% of the trees' gain")
+    importance.set_title("What XGBoost goes by")
+    columns: Columns = {
+        "Model": "model",
+        "Minutes": "horizon_minutes",
+        "RMSE, %": "rmse",
+        "Mean error, %": "mae",
+        "Within the 90% interval, %": "coverage",
+    }
+    return [
+        charts.finish(errors, "Forecast errors; lower is better."),
+        Listing(
+            "Errors as shares of a station's docks.", rows.sort("horizon_minutes", "rmse").select(**columns)
+        ),
+    ]
+
+
+def _dispatch(results: Results) -> Blocks:
+    blocks: Blocks = []
+    if "dispatch_stops" in results:
+        columns: Columns = {
+            "Truck": "truck",
+            "After": clock("arrive_s"),
+            "Station": "Station",
+            "Load": "loaded",
+            "Unload": "unloaded",
+            "On board": "on_board",
+        }
+        blocks.append(
+            Listing("The next stops.", results.at_stations(results["dispatch_stops"]).select(**columns))
+        )
+    if "dispatch_comparison" in results:
+        rows = results["dispatch_comparison"].sort("source", "excess_h", descending=True)
+        drawn = charts.panels(rows["source"].n_unique(), 2.8, sharex=True)
+        for axes, own in zip(drawn, rows.partition_by("source"), strict=True):
+            before = own["excess_h"] + own["saved_h"]
+            charts.bars(
+                axes,
+                own["policy"],
+                own["excess_h"],
+                (before - own["saved_h_high"], before - own["saved_h_low"]),
+                LOST,
+            )
+            axes.set_title(f"{SOURCES[own['source'][0]]}: {own['days'][0]:,}")
+        columns = {
+            "Days": "source",
+            "Policy": "policy",
+            "Hours saved": "saved_h",
+            "Less empty, %": "empty_reduction",
+            "Less full, %": "full_reduction",
+            "km": "distance_km",
+            "Bikes moved": "picked_up",
+            "Diverted": "diverted",
+        }
+        blocks += [
+            charts.finish(drawn[0], "Whiskers are 95% intervals of the saving against no trucks."),
+            Listing("Daily means.", rows.filter(pl.col("policy") != "none").select(**columns)),
+        ]
+    return blocks

@@ -1,0 +1,262 @@
+"""The sections on a night's plan: its proof, trucks, targets, reservation policies and docks."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from vssbatch.report import charts
+from vssbatch.report.parts import PLANS, SOURCES, Blocks, Chart, Columns, Listing, Results, Section, clock
+
+LOST = "Rider hours lost a day"
+MOST_SHEETS = 60
+_BOUNDS = {"passive": "No policy can do better", "reservation": "No reservation policy can"}
+_THRESHOLDS = {
+    "trip-based": "Longest trip that reserves, s",
+    "station-based": "Least net inflow, riders an hour",
+    "time-limited": "Reservation lasts, s",
+}
+
+
+def decision(results: Results) -> list[str]:
+    """What to do tonight, and what it gains by the hardest test that the run has."""
+    plan, said = "targets", []
+    if (
+        "route_stops" in results
+        and (stops := results["route_stops"].filter(pl.col("loaded") + pl.col("unloaded") > 0)).height
+    ):
+        plan, trucks = "repositioned", stops["truck"].n_unique()
+        said.append(
+            f"Send {trucks} truck{'s' * (trucks > 1)} to move {stops['loaded'].sum():,} bikes, with "
+            f"{stops.height:,} stops."
+        )
+    elif "repositioning" in results:
+        return ["Send no truck: no move is worth its driving."]
+    elif "targets" in results:
+        said.append(
+            f"Start the day with {results['targets']['target'].sum():,} bikes, placed as the targets say."
+        )
+    if said and "comparison" in results:
+        rows = results["comparison"].filter(
+            "held_out", pl.col("policy") == pl.col("baseline_policy"), pl.col("baseline") != plan, plan=plan
+        )
+        for row in rows.sort(pl.col("days") < 5, "source").head(1).to_dicts():
+            before, (low, high) = (
+                row["excess_h"] - row["excess_h_diff"],
+                (row[f"excess_h_diff_{end}"] for end in ("high", "low")),
+            )
+            days = f"{row['days']:,} " + (
+                "recorded days that the plan had not seen"
+                if row["source"] == "recorded"
+                else "simulated days"
+            )
+            said.append(
+                f"Riders then lose {row['excess_h']:,.1f} hours a day to empty and full stations, "
+                f"instead of {before:,.1f}, going by {days}."
+            )
+            if low is not None:
+                verdict = "" if -low > 0 else " That is no proof of a gain."
+                said.append(
+                    f"The saving is {-low + 0:,.1f} to {-high + 0:,.1f} hours a day, with 95% confidence.{verdict}"
+                )
+    return said
+
+
+def sections(results: Results) -> Iterator[Section]:
+    if "comparison" in results:
+        yield Section("proof", "What the plans gain", ("simulate",), _comparison(results))
+    if "route_stops" in results:
+        yield Section("routes", "Truck routes", ("reposition",), _routes(results))
+    if "targets" in results:
+        yield Section("targets", "Inventory targets", ("inventory",), _targets(results))
+    if "comparison" in results and (results["comparison"]["policy"].n_unique() > 1 or "bounds" in results):
+        yield Section(
+            "policies",
+            "Parking reservations",
+            ("bounds",),
+            [_policies(results, plan) for plan in results["comparison"]["plan"].unique(maintain_order=True)],
+        )
+    if "dock_moves" in results:
+        named = {
+            "from_station_id": "From",
+            "to_station_id": "To",
+            "docks": "Docks",
+            "saved_h": "Hours saved a day",
+            "saved_h_low": "At least",
+            "saved_h_high": "At most",
+        }
+        rows = results["dock_moves"].with_columns(pl.col("from_station_id").fill_null("new"))
+        yield Section(
+            "docks",
+            "Docks",
+            ("docks",),
+            [Listing("The moves in order, with 95% intervals.", rows.select(list(named)).rename(named))],
+        )
+
+
+def sheets(results: Results) -> Iterator[Section]:
+    if "route_stops" in results:
+        routes = results.at_stations(results["route_stops"]).partition_by("truck")
+        columns: Columns = {
+            "Stop": "stop",
+            "After": clock("arrive_s"),
+            "Id": "station_id",
+            "Station": "Station",
+            "Load": pl.col("loaded").replace(0, None),
+            "Unload": pl.col("unloaded").replace(0, None),
+            "On board": "on_board",
+        }
+        blocks: Blocks = [
+            Listing(f"Truck {each['truck'][0]}", each.select(**columns), is_sheet=True)
+            for each in routes[:MOST_SHEETS]
+        ]
+        more = f" (the first {MOST_SHEETS}; `vssbatch export` has all)" * (len(routes) > MOST_SHEETS)
+        yield Section("sheets", f"Driver sheets{more}", (), blocks)
+
+
+def _comparison(results: Results) -> Blocks:
+    rows = (
+        results["comparison"]
+        .filter(pl.col("policy") == pl.col("baseline_policy"))
+        .sort(pl.col("plan").replace_strict(list(PLANS), range(4)))
+    )
+    sources = rows.sort("source", descending=True, maintain_order=True).partition_by("source")
+    drawn = charts.panels(len(sources), 2.5, sharex=True)
+    for axes, own in zip(drawn, sources, strict=True):
+        charts.bars(
+            axes,
+            own["plan"].replace(PLANS),
+            own["excess_h"],
+            (own["excess_h_low"], own["excess_h_high"]),
+            LOST,
+        )
+        axes.set_title(
+            f"{SOURCES[own['source'][0]]}: {own['days'][0]:,}"
+            + ("" if own["held_out"][0] else ", not held out")
+        )
+    columns: Columns = {
+        "Days": "source",
+        "Plan": pl.col("plan").replace(PLANS),
+        "Bikes": "bikes",
+        "No bike": "shortages",
+        "No dock": "surpluses",
+        "Hours saved": -pl.col("excess_h_diff"),
+        "At least": -pl.col("excess_h_diff_high"),
+        "At most": -pl.col("excess_h_diff_low"),
+    }
+    caption = "Riders a day who find no bike or dock, and hours saved against "
+    caption += f"“{PLANS[rows['baseline'][0]]}” on the same days, with 95% intervals."
+    return [
+        charts.finish(drawn[0], "Time that riders lose, with 95% intervals."),
+        Listing(caption, pl.concat(sources).select(**columns)),
+    ]
+
+
+def _routes(results: Results) -> Blocks:
+    stops, chart = results["route_stops"], None
+    if axes := charts.city_map(
+        pl.concat([each.select("lat", "lon") for each in (results["stations"], stops)])
+    ):
+        size = charts.dot_size(stops.height) / 8
+        for route in stops.partition_by("truck"):
+            (line,) = axes.plot(route["lon"], route["lat"], linewidth=1.1, label=f"Truck {route['truck'][0]}")
+            for column, marker, face in (("loaded", "^", "white"), ("unloaded", "v", line.get_color())):
+                own = route.filter(pl.col(column) > 0)
+                axes.scatter(
+                    own["lon"],
+                    own["lat"],
+                    size * (3 + own[column].to_numpy()),
+                    face,
+                    marker=marker,
+                    edgecolors=line.get_color(),
+                    linewidths=0.8,
+                    zorder=3,
+                )
+        axes.scatter(*stops.filter(stop=0).select("lon", "lat"), 70, "#15191d", marker="s", zorder=4)
+        chart = charts.finish(
+            axes,
+            "Trucks load at open triangles and unload at filled ones, sized by bikes. A square is a "
+            "depot. Lines run straight from stop to stop.",
+        )
+    totals = (
+        stops.group_by("truck")
+        .agg(Stops=pl.len().cast(pl.Int64) - 2, Bikes=pl.sum("loaded"), end_s=pl.max("arrive_s"))
+        .sort("truck")
+    )
+    return [
+        chart,
+        Listing(
+            "Each truck's night.",
+            totals.select(
+                pl.col("truck").alias("Truck"), "Stops", "Bikes", clock("end_s").alias("Back after")
+            ),
+        ),
+    ]
+
+
+def _targets(results: Results) -> Blocks:
+    rows, chart = results.at_stations(results["targets"]), None
+    rows = rows.with_columns(
+        (100 * pl.col("target") / pl.col("capacity").replace(0, None)).alias(column := "Target, % of docks")
+    )
+    if axes := charts.city_map(rows):
+        charts.shaded(axes, rows, column, "RdBu", vmin=0, vmax=100)
+        chart = charts.finish(axes, "Blue stations should start the day full, and red ones empty.")
+    tight = (
+        rows.drop_nulls(column)
+        .sort(pl.col("target_high") - pl.col("target_low"), -pl.col("capacity"))
+        .head(12)
+    )
+    columns: Columns = {"Docks": "capacity", "Target": "target", "From": "target_low", "To": "target_high"}
+    return [
+        chart,
+        Listing(
+            "The stations with the least leeway. Within the range, the cost is almost the same.",
+            tight.select("Station", **columns),
+        ),
+    ]
+
+
+def _policies(results: Results, plan: str) -> Chart:
+    rows = results["comparison"].filter(plan=plan)
+    rows = rows.filter(source=(source := rows["source"][0])).with_columns(
+        family=pl.col("policy").str.extract(r"^([a-z]+(?:-[a-z]+)?)")
+    )
+    bounds = (
+        results["bounds"]
+        .filter(plan=plan, source=source)
+        .group_by("kind")
+        .agg(pl.mean("excess_h"))
+        .sort("kind")
+        .rows()
+        if "bounds" in results
+        else []
+    )
+    curves = [own for own in rows.drop_nulls("threshold").partition_by("family") if own.height > 1]
+    plain = rows.filter(~pl.col("family").is_in([own["family"][0] for own in curves]))
+    caption = f"Policies from the plan “{PLANS[plan]}” on {source} days. Dashed lines are proven bounds."
+    if not curves:
+        (axes,) = charts.panels(height=1.3 + 0.35 * rows.height)
+        charts.bars(
+            axes, rows["policy"], rows["excess_h"], (rows["excess_h_low"], rows["excess_h_high"]), LOST
+        )
+        for (kind, value), colour in zip(bounds, charts.COLOURS[1:], strict=False):
+            axes.axvline(value, color=colour, linestyle="--", label=_BOUNDS[kind])
+        return charts.finish(axes, caption)
+    drawn = charts.panels(len(curves), 3.4, sharey=True)
+    levels = [(name, value, ":") for name, value in plain.select("policy", "excess_h").rows()] + [
+        (_BOUNDS[kind], value, "--") for kind, value in bounds
+    ]
+    for axes, own in zip(drawn, curves, strict=True):
+        own, name = own.sort("threshold"), own["family"][0]
+        charts.lines(
+            axes,
+            own.rename({"threshold": (x := _THRESHOLDS.get(name, "Threshold")), "excess_h": LOST}),
+            x,
+            LOST,
+        )
+        axes.fill_between(own["threshold"], own["excess_h_low"], own["excess_h_high"], alpha=0.15)
+        for (text, value, style), colour in zip(levels, charts.COLOURS[1:], strict=False):
+            axes.axhline(value, color=colour, linestyle=style, label=text)
+        axes.set_title(name)
+        axes.label_outer()
+    return charts.finish(drawn[0], caption + " Bands are 95% intervals.")

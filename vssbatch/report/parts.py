@@ -1,0 +1,115 @@
+"""What a report is made of, and the rows that it is made from."""
+
+import json
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from vssbatch.results.reading import Run
+
+PLANS = {
+    "half": "Half full",
+    "status": "As it stands",
+    "repositioned": "After the trucks",
+    "targets": "At the targets",
+}
+SOURCES = {"sampled": "Sampled days", "recorded": "Recorded days"}
+
+
+@dataclass(frozen=True)
+class Chart:
+    svg: str
+    caption: str
+
+
+@dataclass(frozen=True)
+class Listing:
+    """`is_sheet` gives it a printed page of its own."""
+
+    caption: str
+    rows: pl.DataFrame
+    is_sheet: bool = False
+
+    def cells(self) -> list[list[str]]:
+        return [[_shown(name, value) for name, value in row.items()] for row in self.rows.to_dicts()]
+
+
+Blocks = list[Chart | Listing | None]
+Columns = dict[str, Any]
+"""Each heading of a listing, with its column or expression."""
+
+
+@dataclass(frozen=True)
+class Section:
+    """`steps` are those whose summaries open it."""
+
+    key: str
+    title: str
+    steps: tuple[str, ...]
+    blocks: Blocks
+
+
+@dataclass
+class Results:
+    run: Run
+    variant: str
+    _tables: dict[str, pl.DataFrame] = field(default_factory=dict)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.run.tables and not self[name].is_empty()
+
+    def __getitem__(self, name: str) -> pl.DataFrame:
+        return self.whole(name).filter(variant=self.variant).drop("run_id", "job", "variant")
+
+    def whole(self, name: str) -> pl.DataFrame:
+        if name not in self._tables:
+            self._tables[name] = self.run.table(name)
+        return self._tables[name]
+
+    def row(self, name: str) -> dict[str, Any]:
+        return self[name].row(0, named=True)
+
+    def notes(self, kind: str, *steps: str) -> list[str]:
+        return self["notes"].filter(pl.col("step").is_in(steps) | (not steps), kind=kind)["text"].to_list()
+
+    @cached_property
+    def about(self) -> dict[str, Any]:
+        row = self.whole("runs").row(0, named=True)
+        return row | {"spec": json.dumps(json.loads(row["spec"]), indent=1, ensure_ascii=False)}
+
+    def at_stations(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """With each station's position, capacity and `Station`, its name or else its id."""
+        stations = self["stations"].select(
+            "station_id", "lat", "lon", "capacity", Station=pl.coalesce("name", "station_id")
+        )
+        joined = rows.join(
+            stations.drop(name for name in ("lat", "lon") if name in rows.columns),
+            "station_id",
+            "left",
+            maintain_order="left",
+        )
+        return joined.with_columns(pl.col("Station").fill_null(pl.col("station_id")))
+
+
+def clock(seconds: str) -> pl.Expr:
+    minutes = (pl.col(seconds) / 60).round().cast(pl.Int64)
+    return pl.format("{}:{}", minutes // 60, (minutes % 60).cast(pl.String).str.zfill(2))
+
+
+def _shown(column: str, value: Any) -> str:
+    """A heading that ends in % holds shares."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        value = value * 100 if column.endswith("%") else value
+        digits = (
+            0
+            if isinstance(value, int) or abs(value) >= 1000
+            else 1
+            if abs(value) >= 10 or column.endswith("%")
+            else 2
+        )
+        return f"{round(value, digits) + 0:,.{digits}f}"
+    return "" if value is None else str(value)

@@ -1,0 +1,127 @@
+"""The section that compares a sweep's variants."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from vssbatch.report import charts
+from vssbatch.report.night import LOST
+from vssbatch.report.parts import PLANS, Blocks, Chart, Listing, Results, Section
+
+MOST_BARS = 40
+
+
+def sections(results: Results) -> Iterator[Section]:
+    if "variants" not in results.run.tables:
+        return
+    keys, blocks = results.whole("variants"), Blocks()
+    numeric = (
+        keys.group_by("key", maintain_order=True)
+        .agg(pl.col("number").null_count(), pl.n_unique("value"))
+        .filter(pl.col("number") == 0, pl.col("value") > 1)
+    )
+    along = numeric.sort("value", maintain_order=True)["key"].last()
+    table = keys.pivot("key", index="variant", values="value")
+    for name, rows in _measures(results):
+        table = table.join(rows.rename({"value": name}), "variant", "left", maintain_order="left")
+    measures = [name for name in table.columns[1:] if name not in keys["key"] and table[name].n_unique() > 1]
+    for name in measures:
+        blocks.append(_chart(table.drop_nulls(name), keys, str(along) if along else None, name))
+    if "reliability" in results.run.tables and {"Cost", "Reliability reached, %"} <= set(measures):
+        (axes,) = charts.panels(height=3.8)
+        shown = table.with_columns(
+            pl.col("Reliability reached, %") * 100, by=_others(keys, "reliability.target")
+        )
+        charts.lines(axes, shown, "Cost", "Reliability reached, %", "by")
+        blocks.append(charts.finish(axes, "What reliability costs."))
+    yield Section(
+        "sweep",
+        "The sweep",
+        (),
+        [
+            *blocks,
+            Listing("Every variant.", table.select(*keys["key"].unique(maintain_order=True), *measures)),
+        ],
+    )
+
+
+def _measures(results: Results) -> Iterator[tuple[str, pl.DataFrame]]:
+    """Each step's main result: its name, and a `value` for each `variant`."""
+
+    def mean(table: str, value: pl.Expr, *where: pl.Expr) -> pl.DataFrame:
+        return results.whole(table).filter(True, *where).group_by("variant").agg(value=value.mean())
+
+    tables, is_first = results.run.tables, pl.col("source") == pl.col("source").first()
+    if "comparison" in tables:
+        plan = next(
+            each
+            for each in ("repositioned", "targets", "status", "half")
+            if each in results.whole("comparison")["plan"]
+        )
+        yield (
+            f"{LOST}, {PLANS[plan].lower()}",
+            mean(
+                "comparison",
+                pl.col("excess_h"),
+                is_first,
+                pl.col("plan") == plan,
+                pl.col("policy") == pl.col("baseline_policy"),
+            ),
+        )
+    if "repositioning" in tables:
+        yield "Job done by the trucks, %", mean("repositioning", pl.col("job_done"))
+    if "dock_moves" in tables:
+        yield (
+            "Hours saved by docks",
+            results.whole("dock_moves").group_by("variant").agg(value=pl.sum("saved_h")),
+        )
+    if "reliability" in tables:
+        reached = (
+            pl.when(scope="system")
+            .then("system_after")
+            .when(scope="mean")
+            .then("mean_after")
+            .otherwise("least_after")
+        )
+        yield from (
+            ("Reliability reached, %", mean("reliability", reached)),
+            ("Cost", mean("reliability", pl.col("cost"))),
+        )
+    if "forecast_errors" in tables:
+        yield "Forecast error, %", mean("forecast_errors", pl.col("rmse"), pl.col("model") == "xgboost")
+    if "dispatch_comparison" in tables:
+        for policy in (
+            results.whole("dispatch_comparison")
+            .filter(pl.col("policy") != "none")["policy"]
+            .unique(maintain_order=True)
+        ):
+            yield (
+                f"Hours saved a day by {policy}",
+                mean("dispatch_comparison", pl.col("saved_h"), is_first, pl.col("policy") == policy),
+            )
+    if "design" in tables:
+        yield from (
+            ("Potential rides", mean("design", pl.col("rides"))),
+            ("Minutes saved a trip", mean("design", pl.col("saved_s") / 60)),
+        )
+    if "commute" in tables:
+        yield "Commuters matched", results.whole("commute").select("variant", value="matched")
+
+
+def _others(keys: pl.DataFrame, along: str) -> pl.Expr:
+    names = [name for name in keys["key"].unique(maintain_order=True) if name != along]
+    return pl.concat_str(names, separator=", ").str.replace_all(r'[{}"]', "") if names else pl.lit("")
+
+
+def _chart(table: pl.DataFrame, keys: pl.DataFrame, along: str | None, name: str) -> Chart:
+    table = table.with_columns(pl.col(name) * (100 if name.endswith("%") else 1))
+    if along is None:
+        (axes,) = charts.panels(height=1 + 0.28 * (rows := table.head(MOST_BARS)).height)
+        charts.bars(axes, rows.select(_others(keys, "")).to_series(), rows[name], unit=name)
+    else:
+        (axes,), numbers = charts.panels(height=3.6), table[along].cast(pl.Float64)
+        rows = table.with_columns(
+            numbers.cast(pl.Int64) if (numbers % 1 == 0).all() else numbers, by=_others(keys, along)
+        )
+        charts.lines(axes, rows, along, name, "by")
+    return charts.finish(axes, f"{name}, by variant.")
