@@ -79,3 +79,19 @@ def test_mistakes_are_named(office, name, old, new, message):
     office["commute"][name].write_text(FILES[name].replace(old, new))
     with pytest.raises(InputError, match=message):
         check(load_spec(office))
+
+
+def test_trips_that_leave_no_time_for_each_other_are_impossible(run, office):
+    """The drive takes 30 minutes."""
+    office["commute"]["trips"].write_text(
+        "commuter,origin,destination,earliest_departure,latest_arrival,time_budget_s\n"
+        "a,hill,works,7:00,7:40,\na,works,hill,7:10,7:55,\nb,hill,works,7:00,7:40,1e30\nb,works,hill,7:10,8:00,\n"
+    )
+    matches = run(job=office).table("commute_matches")
+    assert matches.select("reason", "impossible_trip").rows() == [("window_too_short", 1), (None, None)]
+
+
+def test_with_no_cars_the_window_is_not_blamed(run, tmp_path):
+    done = run(job={"output": tmp_path, "commute": {"scenario": {"commuters": 2, "cars": 0}}})
+    assert done.table("commute_matches")["reason"].to_list() == ["no_seat"] * 2
+    assert done.table("commute")["most_matched"].item() == 0

@@ -199,3 +199,18 @@ def test_the_checker_refuses(change, message):
     assert check_plan(problem, legs).car_time == 4
     with pytest.raises(ValueError, match=message):
         check_plan(problem, change(legs))
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_the_bound_holds_when_the_search_is_cut_short(seed):
+    """It then comes from an interior point, which lies a little to the wrong side of the LP's optimum."""
+    problem = tiny(seed)
+    links, best = all_links(problem), brute_force(problem)
+    assert settle(problem, links, [], 3, Stop(60, 0)).bound <= -best
+
+
+def test_proven_matches_stay_in_the_bound_when_time_runs_out():
+    problem = on_a_road([0, 2], [(who, 0, 1, 0, 3, 2) for who in range(3)], [(1,)])
+    links = all_links(problem)
+    bound = settle(problem, links, *sketch(problem, links, STOP), Stop(0)).bound
+    assert -problem.weights.match <= bound <= -brute_force(problem)

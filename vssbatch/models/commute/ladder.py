@@ -21,7 +21,7 @@ from vssbatch.models.solving import Solved, Status, Stop
 
 PROOF_SHARE, RUSH_SHARE = 0.9, 0.55
 LARGE_LINKS = 3000
-_IN_USE, _ROUNDING = 1e-4, 1e-3
+_IN_USE, _ROUNDING, _INTERIOR_ERROR = 1e-4, 1e-3, 1e-7
 
 
 def sketch(problem: Commute, links: Links, stop: Stop) -> tuple[list[Leg], int]:
@@ -69,7 +69,10 @@ def settle(problem: Commute, links: Links, legs: list[Leg], most: int, stop: Sto
         )
     with pyomo_lock():
         model.matches.bounds = matched, most
-    bound = _relaxed(model, model.cost, left_of(stop, began))
+    bound = -(problem.weights.match * most + problem.weights.spare_car * len(problem.cars))
+    if (relaxed := _relaxed(model, model.cost, left_of(stop, began))) is not None:
+        # An interior point stops just short of the LP's optimum, which is the wrong side for a bound.
+        bound = max(bound, relaxed - _INTERIOR_ERROR * (1 + abs(relaxed)))
     with pyomo_lock():
         model.matches.bounds, model.matches.value = (matched, matched), matched
     answer = solve_from(model, links, pooled.pools, legs, left_of(stop, began), is_large)
@@ -78,11 +81,10 @@ def settle(problem: Commute, links: Links, legs: list[Leg], most: int, stop: Sto
     objective = -check_plan(problem, legs).value
     if matched == most:
         status = answer.solved(legs).status if answer.has_solution else "time_limit"
-        bounds = [each for each in (bound, answer.bound) if each is not None]
-        bound = objective if status == "optimal" else max(bounds, default=None)
-    return Solved(
-        legs, status, objective, None if bound is None else min(bound, objective), perf_counter() - began
-    )
+        if answer.bound is not None:
+            bound = max(bound, answer.bound)
+        bound = objective if status == "optimal" else bound
+    return Solved(legs, status, objective, min(bound, objective), perf_counter() - began)
 
 
 def _first_rush_rules_out(problem: Commute, links: Links, matches: int, stop: Stop) -> bool:

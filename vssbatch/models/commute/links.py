@@ -1,5 +1,6 @@
 """The time-expanded network, reduced to the links that each trip can use (section 3.5.3)."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -70,6 +71,16 @@ def quickest(problem: Commute, trip: Trip, places: Bools) -> int | None:
         trip.earliest, trip.latest + 1
     )
     return int(steps.min()) if steps.min() <= trip.latest - trip.earliest else None
+
+
+def soonest_arrival(problem: Commute, trip: Trip, places: Bools) -> int:
+    """Within its window and budget, with a car at every place. After `latest` if it cannot be made."""
+
+    def fits(latest: int) -> bool:
+        steps = quickest(problem, trip._replace(latest=latest), places)
+        return steps is not None and steps <= trip.budget
+
+    return trip.earliest + bisect_left(range(trip.earliest, trip.latest + 1), True, key=fits)
 
 
 def _near(problem: Commute, trip: Trip) -> Bools:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 from time import perf_counter
 
 import numpy as np
@@ -11,7 +12,7 @@ from vssbatch.models.commute.clusters import draw_clusters, improve, unlikeness,
 from vssbatch.models.commute.decomposition import match_by_decomposition
 from vssbatch.models.commute.exact import Plan, left_of, match_directly
 from vssbatch.models.commute.ladder import LARGE_LINKS, settle, sketch
-from vssbatch.models.commute.links import find_links, quickest
+from vssbatch.models.commute.links import find_links, quickest, soonest_arrival
 from vssbatch.models.commute.problem import Commute, Leg
 from vssbatch.models.solving import Solved, Status, Stop
 from vssbatch.models.streams import stream
@@ -24,8 +25,14 @@ SKETCH_SHARE, WARM_UP_SHARE, POLISH_SHARE, STALL_ROUNDS = 0.15, 0.6, 0.25, 20
 
 
 def fewest_steps(problem: Commute) -> list[int | None]:
-    """For each trip on its own; None if nothing fits its window."""
-    return [quickest(problem, trip, np.ones(len(problem.drive), bool)) for trip in problem.trips]
+    """For each trip of a commuter on her own; None if nothing fits what her earlier trips leave of its window."""
+    trips, places = list(problem.trips), np.ones(len(problem.drive), bool)
+    for own in problem.trips_of().values():
+        for before, after in pairwise(own):
+            if trips[before].latest > trips[after].earliest:
+                ready = soonest_arrival(problem, trips[before], places)
+                trips[after] = trips[after]._replace(earliest=max(trips[after].earliest, ready))
+    return [quickest(problem, trip, places) for trip in trips]
 
 
 def match(job: Job, method: str, problem: Commute, steps: dict[int, int], stop: Stop) -> Plan:

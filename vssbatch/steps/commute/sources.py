@@ -77,7 +77,8 @@ def read_given(job: Job, settings: CommuteSettings) -> Given:
         (pl.col("commuter_id").rank("dense") - 1).cast(pl.Int64),
         *("origin", "destination"),
         -(-pl.col("earliest_s") // step_s),
-        pl.col("latest_s", "budget_s") // step_s,
+        pl.col("latest_s") // step_s,
+        (pl.col("budget_s") // step_s).clip(upper_bound=LONGEST_WINDOW),
     )
     wishes = [Trip(*row) for row in rows.cast(pl.Int64).rows()]
     problem = Commute(

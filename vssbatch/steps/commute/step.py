@@ -1,8 +1,10 @@
 """The step itself."""
 
 import math
+from dataclasses import replace
 
 from vssbatch.models.commute.checker import check_plan
+from vssbatch.models.commute.problem import Car, Commute
 from vssbatch.models.solving import Stop
 from vssbatch.steps.commute import tables
 from vssbatch.steps.commute.methods import fewest_steps, match
@@ -30,12 +32,10 @@ class CommuteStep(Step[CommuteSettings]):
 
     def compute(self, job: Job) -> None:
         settings, given, problem = self.settings, self.given, self.given.problem
-        fewest, faults, steps = job.work.call(fewest_steps, problem), {}, dict[int, int]()
-        for commuter, own in problem.trips_of().items():
-            for number, k in reversed(list(enumerate(own))):
-                if (least := fewest[k]) is None or least > problem.trips[k].budget:
-                    faults[commuter] = ("window_too_short" if least is None else "budget_too_short", number)
-            steps |= {} if commuter in faults else {k: fewest[k] or 0 for k in own}
+        steps, faults = job.work.call(_screened, problem)
+        possible = len(problem.trips_of()) - len(faults)
+        if not problem.cars:  # A trip that only lacks a car is not at fault.
+            faults = job.work.call(_screened, replace(problem, cars=[Car(1)]))[1]
         solved = match(
             job, settings.method, problem, steps, Stop(settings.time_limit_s, settings.iteration_limit)
         )
@@ -64,7 +64,7 @@ class CommuteStep(Step[CommuteSettings]):
             )
             + 1
         )
-        most = max(min(most, len(rows) - len(faults)), score.matched)
+        most = max(min(most, possible), score.matched)
         times_s = (settings.step_s * score.car_time, settings.step_s * score.commuter_time)
         trains = sum(leg.mode == "train" for leg in legs)
         job.add(
@@ -93,3 +93,14 @@ class CommuteStep(Step[CommuteSettings]):
             job.warn(
                 f"{len(faults):,} commuters have a trip that cannot be made even alone; `commute_matches` says which."
             )
+
+
+def _screened(problem: Commute) -> tuple[dict[int, int], dict[int, tuple[str, int]]]:
+    """The fewest steps of each trip of those who could be matched alone; for each other, why not and on which trip."""
+    fewest, faults, steps = fewest_steps(problem), {}, dict[int, int]()
+    for commuter, own in problem.trips_of().items():
+        for number, k in reversed(list(enumerate(own))):
+            if (least := fewest[k]) is None or least > problem.trips[k].budget:
+                faults[commuter] = ("window_too_short" if least is None else "budget_too_short", number)
+        steps |= {} if commuter in faults else {k: fewest[k] or 0 for k in own}
+    return steps, faults
