@@ -1,6 +1,7 @@
 """The station lists of GBFS 1 to 3 (station_information and station_status) as flat text."""
 
 import json
+import re
 from datetime import UTC, datetime
 from typing import Any
 
@@ -8,6 +9,13 @@ import polars as pl
 
 from vssbatch.errors import InputError
 
+VIRTUAL = "is_virtual_station"
+SUMMED = "is_capacity_summed"
+"""Not a field of GBFS: it marks a station whose capacity the feed gives only by vehicle type."""
+
+# Capacities by vehicle type, as GBFS 3 and GBFS 2 name them.
+_DOCKS = ("vehicle_docks_capacity", "vehicle_type_capacity")
+_PARKING = ("vehicle_types_capacity", "vehicle_capacity")
 # Where GBFS versions name one field differently, the first that a feed has is read.
 _FIELDS = [
     *(
@@ -20,6 +28,8 @@ _FIELDS = [
         "lat",
         "lon",
         "capacity",
+        VIRTUAL,
+        SUMMED,
     ),
     "num_bikes_available num_vehicles_available",
     "num_bikes_disabled num_vehicles_disabled",
@@ -39,9 +49,14 @@ def parse_feed(name: str, text: str) -> tuple[pl.DataFrame, datetime | None]:
             f"{name} has no list of stations at data.stations. "
             "JSON must be a GBFS station_information or station_status file."
         )
+    stations = [_with_capacity(station) for station in stations]
     present = {field for station in stations for field in station}
     fields = [field for names in _FIELDS for field in [n for n in names.split() if n in present][:1]]
-    cells = {field: pl.Series([_text(s.get(field)) for s in stations], dtype=pl.String) for field in fields}
+    language = next((text.get("language") for s in stations for text in _translations(s.get("name"))), None)
+    cells = {
+        field: pl.Series([_text(s.get(field), language) for s in stations], dtype=pl.String)
+        for field in fields
+    }
     return pl.DataFrame(cells), _instant(feed.get("last_updated", feed.get("lastUpdatedOther")))
 
 
@@ -96,9 +111,36 @@ def _parse_json(name: str, text: str) -> dict[str, Any]:
     return feed if isinstance(feed, dict) else {}
 
 
-def _text(value: Any) -> str | None:
-    if isinstance(value, list) and value and isinstance(value[0], dict):  # GBFS 3: one text a language
-        value = value[0].get("text")
+def _with_capacity(station: dict[str, Any]) -> dict[str, Any]:
+    """A station without `capacity` takes the sum of its docks by type or, if virtual, of its parking places."""
+    if _text(station.get("capacity")) is not None:
+        return station
+    is_virtual = str(station.get(VIRTUAL)).lower() in ("true", "1")
+    for field in _PARKING + _DOCKS if is_virtual else _DOCKS + _PARKING:
+        if by_type := station.get(field):
+            return station | {"capacity": _total(by_type), SUMMED: True}
+    return station
+
+
+def _total(by_type: Any) -> str:
+    """What cannot be summed stays as written, so that the reader refuses it with its place."""
+    if isinstance(by_type, list):
+        counts = [group.get("count") if isinstance(group, dict) else None for group in by_type]
+    else:
+        counts = list(by_type.values()) if isinstance(by_type, dict) else [by_type]
+    if all(re.fullmatch(r"[0-9]{1,9}(\.0+)?", str(count)) for count in counts):
+        return str(sum(int(float(str(count))) for count in counts))
+    return json.dumps(by_type).replace(",", "")  # A comma would be taken for a decimal mark.
+
+
+def _translations(value: Any) -> list[dict[str, Any]]:
+    """GBFS 3 gives a text once for each language, in no fixed order."""
+    return [text for text in value if isinstance(text, dict)] if isinstance(value, list) else []
+
+
+def _text(value: Any, language: Any = None) -> str | None:
+    if texts := _translations(value):
+        value = min(texts, key=lambda t: (not t.get("text"), t.get("language") != language)).get("text")
     if value is None or value == []:
         return None
     return str(value).encode(errors="replace").decode().strip() or None

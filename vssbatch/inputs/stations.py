@@ -8,10 +8,11 @@ import polars as pl
 
 from vssbatch.errors import InputError
 from vssbatch.inputs.columns import Layout, fits
+from vssbatch.inputs.gbfs import SUMMED, VIRTUAL
 from vssbatch.inputs.ids import ALIAS, Match
 from vssbatch.inputs.positions import MOVED_M, SNAPPED, apart_m
 from vssbatch.inputs.quality import Read, examples, named, tally
-from vssbatch.inputs.sheets import Sheet
+from vssbatch.inputs.sheets import FLAGS, Sheet
 from vssbatch.inputs.tables import Table, open_tables
 
 MOST_STATIONS = 5000
@@ -40,17 +41,21 @@ def read_stations(files: Sequence[str], *, needs_capacity: bool = True) -> Read:
 
     A station that is listed twice takes its last listing, which in a history is the current one.
     Unless it `needs_capacity`, a list that gives none at all is read with null capacities.
+    The flag `VIRTUAL` is a further column if any station is virtual.
     """
     notes: list[str] = []
     layout = LAYOUT if needs_capacity else replace(LAYOUT, required=["station_id"])
-    with open_tables(files, layout, notes) as tables:
+    with open_tables(files, layout, notes, _is_station_information) as tables:
         listed = pl.concat([_read(table) for table in tables], how="diagonal")
     rows = listed.drop_nulls("station_id")
     sized = rows.drop_nulls("capacity")
     if sized.is_empty() and not needs_capacity:
         sized = rows
     if sized.is_empty():
-        raise InputError(f"{named(files)}: no station has a capacity. Fill in each one's number of docks.")
+        raise InputError(
+            f"{named(files)}: no station has a capacity. Give a table of station_id, lat, lon and capacity, "
+            "with each one's number of docks or parking places."
+        )
     frame = sized.unique("station_id", keep="last", maintain_order=True)
     if sized.height < rows.height:
         ids = rows.join(sized, "station_id", "anti", maintain_order="left")["station_id"]
@@ -75,6 +80,8 @@ def read_stations(files: Sequence[str], *, needs_capacity: bool = True) -> Read:
         raise InputError(
             f"{named(files)} lists {frame.height:,} stations, and the limit is {MOST_STATIONS:,}. Plan each city apart."
         )
+    notes += _notes_on_kinds(named(files), rows.unique("station_id", keep="last", maintain_order=True))
+    frame = frame.drop(SUMMED) if frame[VIRTUAL].any() else frame.drop(SUMMED, VIRTUAL)
     counts = tally(
         frame.height,
         no_station=listed.height - rows.height,
@@ -84,13 +91,33 @@ def read_stations(files: Sequence[str], *, needs_capacity: bool = True) -> Read:
     return Read(frame, counts, tuple(notes))
 
 
+def _is_station_information(table: Table) -> bool:
+    """GBFS makes `capacity` optional, so its absence is not a matter of headers."""
+    return table.is_gbfs and {"station_id", "lat"} <= table.columns.keys()
+
+
+def _notes_on_kinds(name: str, listed: pl.DataFrame) -> list[str]:
+    notes = []
+    if (ids := listed.filter(VIRTUAL)["station_id"]).len():
+        notes.append(
+            f"{name}: {ids.len():,} of {listed.height:,} stations are virtual ({examples(ids)}). They have no "
+            "docks, but a capacity counts as docks all the same: a full station takes no returns."
+        )
+    if (ids := listed.filter(SUMMED)["station_id"]).len():
+        notes.append(
+            f"{name}: these stations' capacity is the sum over the vehicle types, which is too high if the "
+            f"feed counts a place under several: {examples(ids)}."
+        )
+    return notes
+
+
 def _read(table: Table) -> pl.DataFrame:
     aliases = [
         column
         for column in dict.fromkeys(table.header)
         if column not in table.columns.values() and any(fits(column, p) for p in _ALIAS_PATTERNS)
     ]
-    sheet = Sheet(table, aliases)
+    sheet = Sheet(table, [*aliases, *(flag for flag in (VIRTUAL, SUMMED) if flag in table.header)])
     ids, capacity = sheet.text("station_id"), sheet.count("capacity")
     # A history lists each station many times over, so a row without an id loses none.
     if 2 * ids.n_unique() >= ids.len():
@@ -102,7 +129,12 @@ def _read(table: Table) -> pl.DataFrame:
     # Feeds write 0, 0 for a station whose place is not known.
     placed = (pl.col("lat") != 0) | (pl.col("lon") != 0)
     return frame.with_columns(
-        pl.when(placed).then(pl.col("lat", "lon")), *(sheet.text(c).alias(ALIAS + c) for c in aliases)
+        pl.when(placed).then(pl.col("lat", "lon")),
+        *(sheet.text(c).alias(ALIAS + c) for c in aliases),
+        *(
+            sheet.text(flag).str.to_lowercase().replace_strict(FLAGS, default=False)
+            for flag in (VIRTUAL, SUMMED)
+        ),
     )
 
 

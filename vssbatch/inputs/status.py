@@ -6,11 +6,13 @@ import polars as pl
 
 from vssbatch.errors import InputError
 from vssbatch.inputs.columns import Layout
+from vssbatch.inputs.gbfs import VIRTUAL
 from vssbatch.inputs.ids import index_stations, note_unlisted
 from vssbatch.inputs.quality import Read, named, tally
 from vssbatch.inputs.sheets import Sheet, without_repeats
 from vssbatch.inputs.stations import ID_PATTERNS, OWN_ID
 from vssbatch.inputs.tables import Table, open_tables
+from vssbatch.inputs.timestamps import parse_times
 
 _FLAGS = ["is_installed", "is_renting", "is_returning"]
 _VALUES = ["bikes", "docks", "disabled_bikes", "disabled_docks", *_FLAGS]
@@ -51,12 +53,16 @@ def read_status(files: Sequence[str], stations: pl.DataFrame) -> Read:
         raise InputError(f"{name}: no station has a number of bikes. Fill them in.")
     if is_gbfs:
         # A feed is not the user's to mend, so the latest report stands.
-        frame = filled.sort("station", "reported_at", maintain_order=True)
+        frame = filled.sort("station", "reported_at", "last_reported", maintain_order=True)
         frame = frame.unique("station", keep="last", maintain_order=True)
         if frame.height < filled.height:
             notes.append(f"{name}: stations that are listed twice take their latest report.")
     else:
         frame = without_repeats(filled, ["station"], _VALUES, "the same station")
+    if VIRTUAL in stations.columns:
+        # GBFS counts physical docks, so none free at a virtual station does not mean that it is full.
+        is_virtual = stations[VIRTUAL].gather(frame["station"])
+        frame = frame.with_columns(pl.when(~((pl.col("docks") == 0) & is_virtual)).then("docks"))
     note_unlisted(name, frame["station"], stations, notes)
     counts = tally(
         frame.height,
@@ -68,7 +74,7 @@ def read_status(files: Sequence[str], stations: pl.DataFrame) -> Read:
 
 
 def _read(table: Table) -> pl.DataFrame:
-    sheet = Sheet(table)
+    sheet = Sheet(table, ["last_reported"] if table.is_gbfs and "last_reported" in table.header else [])
     return sheet.frame(
         sheet.ids("station_id").alias("station"),
         sheet.count("bikes"),
@@ -76,4 +82,5 @@ def _read(table: Table) -> pl.DataFrame:
         sheet.count("disabled_bikes").fill_null(0),
         sheet.count("disabled_docks").fill_null(0),
         *(sheet.flag(flag).fill_null(True) for flag in _FLAGS),
+        parse_times(sheet.text("last_reported"), day_first=False)["time"].alias("last_reported"),
     ).with_columns(reported_at=pl.lit(table.updated_at, pl.Datetime("us", "UTC")))
