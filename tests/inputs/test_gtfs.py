@@ -7,6 +7,7 @@ import pytest
 from vssbatch.errors import InputError
 from vssbatch.inputs.gtfs import read_timetable
 from vssbatch.inputs.lines import lines_within
+from vssbatch.inputs.stops import read_stops
 
 FEED = {
     "stops": "stop_id,stop_name,stop_lat,stop_lon,parent_station\n"
@@ -117,3 +118,47 @@ def test_a_feed_that_has_expired_is_named(tmp_path):
     old = write(tmp_path / "old.zip", calendar=FEED["calendar"].replace("2025", "2024"))
     (note,) = read_timetable([write(tmp_path / "new.zip"), old], TUESDAY).notes
     assert "old.zip" in note and "nothing in this feed runs on 2025-03-04" in note
+
+
+@pytest.mark.parametrize("end", ["07:00:00", "01:00:00"])
+def test_a_frequency_must_end_after_its_start(tmp_path, end):
+    feed = write(tmp_path / "feed.zip", frequencies=FEED["frequencies"].replace("08:00:00", end))
+    with pytest.raises(InputError, match=f"line 2, end_time: '{end}' is not after start_time"):
+        read_timetable([feed], TUESDAY)
+
+
+@pytest.mark.parametrize(("start", "notes"), [("08:00:00", 0), ("07:35:00", 1)])
+def test_overlapping_frequencies_are_named(tmp_path, start, notes):
+    feed = write(tmp_path / "feed.zip", frequencies=FEED["frequencies"] + f"shuttle,{start},09:00:00,600\n")
+    assert ["overlap" in note for note in read_timetable([feed], TUESDAY).notes] == [True] * notes
+
+
+def test_on_demand_rows_are_not_calls(tmp_path):
+    times = (
+        "trip_id,arrival_time,departure_time,stop_id,stop_sequence,location_id,start_pickup_drop_off_window\n"
+        "night,9:00:00,9:00:00,A1,1\nnight,,,B,2,,9:00:00\nnight,,,,3,zone,9:00:00\nnight,9:30:00,9:30:00,C,4\n"
+    )
+    read = read_timetable([write(tmp_path / "feed.zip", stop_times=times)], TUESDAY)
+    assert (read.frame["stop_id"].to_list(), read.counts) == (["A", "C"], {"kept": 2, "on_demand": 2})
+
+
+def test_a_boarding_area_belongs_to_its_platforms_station(tmp_path):
+    stops, times = FEED["stops"] + "A1x,,,,A1\n", FEED["stop_times"].replace("A1,0", "A1x,0")
+    read = read_timetable([write(tmp_path / "feed.zip", stops=stops, stop_times=times)], TUESDAY)
+    assert set(read.frame["stop_id"]) == set("ABC") and read.counts["kept"] == 6
+
+
+def test_a_run_of_two_days_before_counts(tmp_path):
+    times = FEED["stop_times"].replace("24:20:00", "49:00:00")
+    calls = read_timetable([write(tmp_path / "feed.zip", stop_times=times)], dt.date(2025, 3, 5)).frame
+    assert calls.filter(stop_id="A", arrive_s=3600).height == 1
+
+
+def test_the_parts_of_a_station_go_by_its_name(tmp_path):
+    stops = (
+        "stop_id,stop_name,stop_lat,stop_lon,location_type,parent_station\nA,Alpha,45,7,1,\n"
+        "A1,Track 1,45.001,7,0,A\nA2,Lift,45.002,7,2,A\nA3,Stairs,45.003,7,3,A\nA4,,,,4,A1\nB,Beta,45.01,7,,\n"
+    )
+    read = read_stops([write(tmp_path / "feed.zip", stops=stops)], None)
+    assert read.frame["name"].to_list() == ["Alpha"] * 3 + ["Beta"]
+    assert read.counts == {"kept": 4, "inside_station": 2}

@@ -8,7 +8,7 @@ import polars as pl
 
 from vssbatch.errors import InputError
 from vssbatch.inputs.gtfs_files import WEEKDAYS, FeedFile, read_feeds
-from vssbatch.inputs.quality import Read, named, tally
+from vssbatch.inputs.quality import Read, examples, named, tally
 
 DAY_S = 86_400
 _LONGEST_CALENDAR = dt.timedelta(days=3660)
@@ -19,7 +19,7 @@ def read_timetable(files: Sequence[str], date: dt.date | None) -> Read:
     """Each call of each vehicle `run`, in order, with platforms merged into their stations.
 
     The columns are date, run, route_id, stop_id, name, lat, lon, arrive_s, depart_s, can_board and can_alight. Runs of
-    the day before that pass midnight are included. Without a date, a typical weekday is taken.
+    earlier days that reach into it are included. Without a date, a typical weekday is taken.
     """
     notes: list[str] = []
     feeds = read_feeds(files, notes)
@@ -32,7 +32,7 @@ def read_timetable(files: Sequence[str], date: dt.date | None) -> Read:
     ]
     counts: Counter[str] = Counter()
     parts = [
-        _runs(feed, days, date, counts)
+        _runs(feed, days, date, counts, notes)
         .with_columns(
             pl.lit(f"{k + 1}:" * (len(feeds) > 1)).add(pl.col(name)).alias(name)
             for name in ("route_id", "stop_id")
@@ -107,37 +107,44 @@ def _choose_date(name: str, feeds: list[Feed], services: list[pl.DataFrame], dat
     return days.filter(pl.col("trips") == pl.col("trips").quantile(0.5, "higher"))["date"][0]
 
 
-def _runs(feed: Feed, services: pl.DataFrame, date: dt.date, counts: Counter[str]) -> pl.DataFrame:
+def _runs(
+    feed: Feed, services: pl.DataFrame, date: dt.date, counts: Counter[str], notes: list[str]
+) -> pl.DataFrame:
     """The calls of the day, each with the `shift_s` that its run adds to the times."""
     calls = _calls(feed, counts)
     spans = calls.group_by("trip_id").agg(
         pl.first("service_id"), first_s=pl.min("depart_s"), last_s=pl.max("arrive_s")
     )
-    repeats = feed["frequencies"]
-    starts = pl.DataFrame(
-        [
-            repeats.cells["trip_id"],
-            repeats.seconds("start_time"),
-            repeats.seconds("end_time"),
-            repeats.whole("headway_secs", 1),
-        ]
-    ).select(
-        "trip_id",
-        start_s=pl.int_ranges(
-            pl.col("start_time").cast(pl.Int64), pl.col("end_time").cast(pl.Int64), "headway_secs"
-        ),
+    runs = spans.join(_starts(feed["frequencies"], notes), "trip_id", "left").with_columns(
+        shift_s=(pl.col("start_s") - pl.col("first_s")).fill_null(0)
     )
-    days = services.filter(pl.col("date").is_between(date - dt.timedelta(1), date))
-    shift_s = (pl.col("start_s") - pl.col("first_s")).fill_null(0) - DAY_S * (pl.col("date") < date)
-    runs = (
-        spans.join(days, "service_id")
-        .join(starts.explode("start_s"), "trip_id", "left")
-        .with_columns(shift_s=shift_s)
+    days_back = int(runs.select((pl.col("last_s") + pl.col("shift_s")).max()).item() or 0) // DAY_S
+    days = services.filter(pl.col("date").is_between(date - dt.timedelta(days_back), date))
+    runs = runs.join(days, "service_id").with_columns(
+        pl.col("shift_s") - DAY_S * (date - pl.col("date")).dt.total_days()
     )
     runs = runs.filter(pl.col("last_s") + pl.col("shift_s") >= 0).select("trip_id", "shift_s").unique()
     kept = calls.join(runs, "trip_id", "semi").height
     counts.update(kept=kept, other_date=calls.height - kept)
     return calls.join(runs, "trip_id")
+
+
+def _starts(repeats: FeedFile, notes: list[str]) -> pl.DataFrame:
+    """trip_id and each `start_s` at which frequencies.txt has it leave its first stop."""
+    start_s, end_s = (repeats.seconds(name).cast(pl.Int64) for name in ("start_time", "end_time"))
+    repeats.parsed(
+        "end_time",
+        pl.when(end_s > start_s).then(end_s),
+        "after start_time. Write 1 a.m. of the next day as 25:00:00",
+    )
+    periods = pl.DataFrame([repeats.cells["trip_id"], start_s, end_s, repeats.whole("headway_secs", 1)])
+    overlaps = pl.col("start_time") < pl.col("end_time").shift().over("trip_id")
+    if (ids := periods.sort("start_time").filter(overlaps)["trip_id"].unique().sort()).len():
+        notes.append(
+            f"{repeats.name}: periods overlap, which GTFS forbids, and the runs of all count: {examples(ids)}."
+        )
+    starts = periods.select("trip_id", start_s=pl.int_ranges("start_time", "end_time", "headway_secs"))
+    return starts.explode("start_s")
 
 
 def _calls(feed: Feed, counts: Counter[str]) -> pl.DataFrame:
@@ -150,7 +157,9 @@ def _calls(feed: Feed, counts: Counter[str]) -> pl.DataFrame:
         depart_s=times.seconds("departure_time", False),
         can_board=pl.col("pickup_type").ne_missing("1"),
         can_alight=pl.col("drop_off_type").ne_missing("1"),
-    )
+    ).filter(times.cells["start_pickup_drop_off_window"].is_null())
+    # A window in which to book a ride is no timetabled call, and must not be given a time.
+    counts["on_demand"] += times.cells.height - rows.height
     arrive_s, depart_s = pl.coalesce("arrive_s", "depart_s"), pl.coalesce("depart_s", "arrive_s")
     position = pl.int_range(pl.len())
     timed = pl.when(depart_s.is_not_null()).then(position)
@@ -196,6 +205,8 @@ def _stations(stops: FeedFile) -> pl.DataFrame:
     ).unique("stop_id", keep="last")
     placed = own.drop_nulls(["lat", "lon"]).drop("parent_station").rename({"stop_id": "station"})
     has_parent = pl.col("parent_station").is_in(placed["station"].to_list())
-    return own.select(
-        "stop_id", station=pl.when(has_parent).then("parent_station").otherwise("stop_id")
-    ).join(placed, "station")
+    parents = own.select("stop_id", station=pl.when(has_parent).then("parent_station").otherwise("stop_id"))
+    # A boarding area's parent is a platform, whose parent is the station.
+    return parents.with_columns(pl.col("station").replace(parents["stop_id"], parents["station"])).join(
+        placed, "station"
+    )

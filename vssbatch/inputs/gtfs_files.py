@@ -15,7 +15,8 @@ WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", 
 _COLUMNS = {
     "stops": "stop_id stop_name? stop_lat stop_lon parent_station?",
     "trips": "route_id service_id trip_id",
-    "stop_times": "trip_id arrival_time? departure_time? stop_id stop_sequence pickup_type? drop_off_type?",
+    "stop_times": "trip_id arrival_time? departure_time? stop_id stop_sequence pickup_type? drop_off_type? "
+    "start_pickup_drop_off_window?",
     "calendar": f"service_id {' '.join(WEEKDAYS)} start_date end_date",
     "calendar_dates": "service_id date exception_type",
     "frequencies": "trip_id start_time end_time headway_secs",

@@ -10,6 +10,8 @@ from vssbatch.inputs.quality import Read, examples, named, tally
 from vssbatch.inputs.sheets import Sheet
 from vssbatch.inputs.tables import Table, open_tables
 
+_HIERARCHY = ("stop_id", "parent_station", "location_type")
+_INSIDE = ["3", "4"]
 _LAYOUT = Layout(
     "transit stops",
     {
@@ -25,7 +27,10 @@ _LAYOUT = Layout(
 
 
 def read_stops(files: Sequence[str], modes: Sequence[str] | None) -> Read:
-    """name, lat and lon. A position is two columns, or one such as "48.85,2.35"."""
+    """name, lat and lon. A position is two columns, or one such as "48.85,2.35".
+
+    In GTFS a platform or an entrance goes by its station's name. Generic nodes and boarding areas are left out.
+    """
     notes: list[str] = []
     with open_tables(files, _LAYOUT, notes, lambda table: "point" in table.columns) as tables:
         rows = pl.concat([_read(table) for table in tables])
@@ -34,18 +39,30 @@ def read_stops(files: Sequence[str], modes: Sequence[str] | None) -> Read:
         if modes is None
         else rows.filter(pl.col("mode").str.to_lowercase().is_in([m.lower() for m in modes]))
     )
-    frame = wanted.drop_nulls(["lat", "lon"]).drop("mode")
+    outside = wanted.filter(~pl.col("is_inside"))
+    frame = outside.drop_nulls(["lat", "lon"]).select("name", "lat", "lon")
     if frame.is_empty():
         found = examples(rows["mode"].drop_nulls().unique(maintain_order=True), 10)
         raise InputError(f"{named(files)}: no stop with a position is left. The modes in it are: {found}.")
     return Read(
         frame,
-        tally(frame.height, other_mode=rows.height - wanted.height, no_position=wanted.height - frame.height),
+        tally(
+            frame.height,
+            other_mode=rows.height - wanted.height,
+            inside_station=wanted.height - outside.height,
+            no_position=outside.height - frame.height,
+        ),
         tuple(notes),
     )
 
 
 def _read(table: Table) -> pl.DataFrame:
-    sheet = Sheet(table)
+    sheet = Sheet(table, [column for column in _HIERARCHY if column in table.header])
     lat, lon = sheet.position(required=False)
-    return pl.DataFrame({"name": sheet.text("name"), "mode": sheet.text("mode"), "lat": lat, "lon": lon})
+    rows = pl.DataFrame([*(sheet.text(column) for column in ("name", "mode", *_HIERARCHY)), lat, lon])
+    stations = rows.select(parent_station="stop_id", station="name").unique("parent_station", keep="last")
+    return rows.join(stations, "parent_station", "left", maintain_order="left").select(
+        *("mode", "lat", "lon"),
+        name=pl.coalesce("station", "name"),
+        is_inside=pl.col("location_type").is_in(_INSIDE).fill_null(False),
+    )
