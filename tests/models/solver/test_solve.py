@@ -144,3 +144,14 @@ def test_repeated_entries_are_summed_and_the_callers_matrix_is_left_alone():
 def test_bad_programs_are_refused(change, message):
     with pytest.raises(ValueError, match=message):
         replace(Program([1, 1], [[1, 1]]), **change)
+
+
+@pytest.mark.parametrize("maximise", [False, True])
+def test_an_interior_bound_is_on_the_far_side_of_the_optimum(maximise):
+    rng = np.random.default_rng(0)
+    for _ in range(4):
+        matrix, cost = 1.0 * (rng.random((60, 120)) < 0.1), 1e4 * rng.integers(1, 4, 120)
+        sides = (-np.inf, 3) if maximise else (1, np.inf)
+        program = Program(cost, matrix, *sides, upper=1, offset=5, maximise=maximise)
+        optimum, answer = solve(program, AMPLE).objective, solve(program, AMPLE, interior=True)
+        assert -1e-7 * optimum < program.sign * (answer.bound - optimum) <= 1e-13 * optimum

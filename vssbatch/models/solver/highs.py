@@ -99,10 +99,23 @@ def run_lp(highs: Any, seconds: float, iterations: int | None) -> Outcome:
         return outcome
     solution = highs.getSolution()
     return outcome._replace(
-        bound=highs.getInfo().objective_function_value,
+        bound=_lp_bound(highs),
         row_duals=np.array(solution.row_dual),
         reduced_costs=np.array(solution.col_dual),
     )
+
+
+def _lp_bound(highs: Any) -> float | None:
+    """Without crossover the objective is a little worse than the optimum, so the gap to the dual's comes off."""
+    info = highs.getInfo()
+    objective: float = info.objective_function_value
+    if info.basis_validity:
+        return objective
+    # HiGHS gives the gap relative to 1 + |primal| + |dual|.
+    gap: float = info.primal_dual_objective_error * (1 + 2 * abs(objective))
+    if not 0 <= gap < math.inf:
+        return None
+    return objective + gap if highs.getObjectiveSense()[1] == highspy.ObjSense.kMaximize else objective - gap
 
 
 def run_milp(highs: Any, request: Request, seconds: float, report: Callable[[str, Any], None]) -> Outcome:
