@@ -1,5 +1,10 @@
+import os
+import subprocess
+import sys
+
 import pytest
 
+from tests.s3 import s3_server
 from vssbatch import storage
 from vssbatch.errors import InputError
 
@@ -53,3 +58,17 @@ def test_unusable_urls_are_refused_without_their_credentials(url, cause):
     with pytest.raises(InputError, match=cause) as error:
         storage.locate(url)
     assert "hunter2" not in str(error.value)
+
+
+def test_the_marker_of_an_s3_folder_is_not_a_file():
+    script = (
+        "from vssbatch import storage\n"
+        "files = storage.locate('s3://plans')[0]\n"
+        "for key in ('in/', 'in/a.csv'): files.call_s3('put_object', Bucket='plans', Key=key, Body=b'')\n"
+        "print([entry.name for entry in storage.listing('s3://plans/in')])"
+    )
+    with s3_server("plans") as environment:
+        listed = subprocess.check_output(
+            [sys.executable, "-c", script], env=os.environ | environment, text=True
+        )
+    assert listed.strip() == "['a.csv']"

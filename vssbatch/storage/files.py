@@ -85,7 +85,7 @@ def _matches(pattern: str) -> list[str]:
         kind = None
     if kind == "directory":
         raise InputError(
-            f"{shown(pattern)} is a folder. Name the files in it, such as {shown(pattern)}/*.csv"
+            f"{shown(pattern)} is a folder. Name the files in it, such as {join(shown(pattern), '*.csv')}"
         )
     if kind is not None:
         return [pattern]
@@ -106,6 +106,7 @@ def listing(folder: str) -> list[Entry]:
             return [
                 Entry(join(folder, name), name, info["size"], _modified_at(files, info))
                 for name, info in sorted(named.items())
+                if name  # S3 consoles make a folder as an empty object whose key ends in a slash.
             ]
     except (FileNotFoundError, NotADirectoryError):
         return []
