@@ -158,10 +158,10 @@ def _snapshots(city: SyntheticCity, history: History, ids: list[str]) -> bytes:
     times = np.datetime64(_day(_DAYS - _WATCHED_DAYS), "us") + np.arange(
         _WATCHED_DAYS * steps
     ) * np.timedelta64(_SNAPSHOT_S, "s")
-    station = pl.Series(ids).gather(np.tile(np.arange(len(ids)), len(times)))
+    listed = pl.Series(ids).gather(np.tile(np.arange(len(ids)), len(times)))
     return _parquet(
         pl.DataFrame(
-            {"time": times.repeat(len(ids)), "station_id": station, "bikes": bikes.ravel()}
+            {"time": times.repeat(len(ids)), "station_id": listed, "bikes": bikes.ravel()}
         ).to_arrow()
     )
 
