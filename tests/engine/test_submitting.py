@@ -44,7 +44,7 @@ def test_jobs_share_a_single_one_thread_worker(tide, scheduler):
 @pytest.mark.parametrize("through", ["scheduler", "output"])
 def test_cancelling_stops_one_run_and_spares_another(tide, scheduler, tmp_path, monkeypatch, through):
     output = tide.with_name("results")
-    long = submit(load_spec(tide, {"simulate.days": 5_000_000}), scheduler).run_id
+    long = submit(load_spec(tide, {"simulate.days": 1_000_000}), scheduler).run_id
     until(lambda: len(list(output.glob("_work/checkpoints/*"))) > 8)
     other = submit(load_spec(tide), scheduler).run_id
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "elsewhere"))

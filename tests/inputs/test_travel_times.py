@@ -21,6 +21,11 @@ def test_files_may_each_give_one_kind_of_time(write, stations):
     assert read_travel_times(files, stations.frame).frame.rows() == [(0, 1, 60, 200, None)]
 
 
+def test_a_point_between_semicolons_is_a_decimal_mark_where_another_cell_shows_it(write, stations):
+    read = read_travel_times(write("from;to;ride_s\na;b;95.5\nb;a;1.670"), stations.frame)
+    assert read.frame["ride_s"].to_list() == [95.5, 1.67]
+
+
 def test_parquet_durations_are_seconds(tmp_path, stations):
     path = tmp_path / "times.parquet"
     pl.DataFrame({"from": ["a"], "to": ["b"], "ride_s": [timedelta(minutes=2)]}).write_parquet(path)
@@ -34,6 +39,7 @@ def test_parquet_durations_are_seconds(tmp_path, stations):
         (HEADER + "a,b,1,-2", "line 2, column 'drive_s': '-2' is negative"),
         (HEADER + "a,b,5 min,2", "line 2, column 'ride_s': '5 min' is not a number"),
         (HEADER + "a,b,inf,2", "not finite"),
+        ("from;to;ride_s\na;b;950\nb;a;1.670", "line 3, column 'ride_s': '1.670' could be thousands"),
         (HEADER + "x,y,1,2", "match no station"),
         ("from,to,ride_min\na,b,1", "no column of times"),
     ],

@@ -12,14 +12,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import IO, Any
 
 import polars as pl
 
 from vssbatch import storage
 from vssbatch.errors import InputError
 
-_COMPRESSED: dict[bytes, Callable[[Path], Any]] = {
+_COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
@@ -65,7 +65,10 @@ def _unpack(member: Member, depth: int, budget: list[int]) -> Iterator[Member]:
     start = first_bytes(member.path, 8)
     opener = next((opener for mark, opener in _COMPRESSED.items() if start.startswith(mark)), None)
     if opener:
-        with _extracted(member.name, partial(opener, member.path), budget) as path:
+        with (
+            member.path.open("rb") as raw,
+            _extracted(member.name, partial(opener, raw), budget, raw) as path,
+        ):
             yield from _unpack(Member(member.name, path, member.bundled), depth - 1, budget)
     elif start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         yield from _unzip(member, depth, budget)
@@ -134,12 +137,17 @@ def _is_content(entry: zipfile.ZipInfo) -> bool:
 
 
 @contextmanager
-def _extracted(name: str, opener: Callable[[], Any], budget: list[int]) -> Iterator[Path]:
+def _extracted(
+    name: str, opener: Callable[[], Any], budget: list[int], raw: IO[bytes] | None = None
+) -> Iterator[Path]:
+    """A stream does not state its size, so it is held to the ratio all along, by how far `raw` has been read."""
     with tempfile.TemporaryDirectory(prefix="vssbatch-") as folder:
         path = Path(folder, "member")
         with _unpacking(name), opener() as source, path.open("wb") as target:
             while block := source.read(1 << 20):
                 _check_size(name, 0, budget, len(block))
+                if raw:
+                    _check_size(name, target.tell(), [max(MOST_RATIO * raw.tell(), ALWAYS_UNPACKED)], 0)
                 target.write(block)
         yield path
 

@@ -98,9 +98,11 @@ def _trip_rows(table: Table, places: pl.DataFrame) -> pl.DataFrame:
 def _car_rows(sheet: Sheet, places: pl.DataFrame) -> pl.DataFrame:
     seats = sheet.count("seats")
     sheet.refuse(seats.is_null() | (seats < 1), "seats", "is not a number of seats. Count the driver's too.")
-    return sheet.frame(
-        sheet.ids("car_id"), seats, _place(sheet, sheet.text("place_id"), places).alias("start")
+    ids = sheet.ids("car_id")
+    sheet.refuse(
+        ids.str.contains("(?i)^(grand )?(totals?|sum):?$"), "car_id", "is a row of totals. Remove it."
     )
+    return sheet.frame(ids, seats, _place(sheet, sheet.text("place_id"), places).alias("start"))
 
 
 def _place(sheet: Sheet, ids: pl.Series, places: pl.DataFrame) -> pl.Series:

@@ -20,6 +20,11 @@ _DEGREE_M = 111_195.0
 Floats = NDArray[np.float64]
 
 
+def positions(rows: pl.DataFrame) -> Floats:
+    """A row of latitudes and a row of longitudes."""
+    return rows.select("lat", "lon").to_numpy().T
+
+
 def apart_m(lat: Floats, lon: Floats, other_lat: Floats | float, other_lon: Floats | float) -> Floats:
     """Good to a percent within a city, and roughly beyond."""
     east = ((lon - other_lon + 180) % 360 - 180) * np.cos(np.radians((lat + other_lat) / 2))
@@ -57,7 +62,9 @@ def moved_note(seen: pl.DataFrame, station_of: dict[str, int], snap: Snap) -> li
     rows = seen.with_columns(
         station=pl.col("start_station_id").replace_strict(station_of, default=None, return_dtype=pl.Int64)
     )
-    rows = rows.drop_nulls().filter(pl.col("start_lat") != 0)
+    rows = rows.drop_nulls().filter(
+        pl.col("start_lat") != 0, pl.all_horizontal(pl.col("start_lat", "start_lon").abs() <= 180)
+    )
     station = rows["station"].to_numpy()
     far = (
         apart_m(

@@ -42,7 +42,8 @@ class Sheet:
         return self.cells.select(pl.col(PLACE).cast(pl.Int64)).with_columns(source, *columns)
 
     def text(self, role: str) -> pl.Series:
-        return as_text(self._cells(role)).str.strip_chars().replace("", None).alias(role)
+        words = as_text(self._cells(role)).str.normalize("NFC")
+        return words.str.strip_chars().replace("", None).alias(role)
 
     def ids(self, role: str) -> pl.Series:
         ids = self.text(role)
@@ -81,7 +82,8 @@ class Sheet:
             degrees = [self.number(role, small=True) for role in roles]
         for role, each, most in zip(roles, degrees, (90, 180), strict=True):
             complaint = f"is not in degrees from -{most} to {most}. Check that lat and lon are not swapped."
-            self.refuse((each.abs() > most).fill_null(required), role, complaint)
+            self.refuse(each.abs() > most, role, complaint)
+            self.refuse(each.is_null() & required, role, "is not in degrees. Fill it in.")
         return [degrees[0].alias("lat"), degrees[1].alias("lon")]
 
     def count(self, role: str) -> pl.Series:
@@ -133,15 +135,18 @@ class Sheet:
 
     def _parse_numbers(self, role: str, small: bool) -> pl.Series:
         words = self._filled(role).str.replace("\u2212", "-", literal=True)
-        has_comma = words.str.contains(",", literal=True)
-        if has_comma.any():
+        has_comma, is_european = words.str.contains(",", literal=True), self.table.separator == ";"
+        if has_comma.any() or is_european:
             grouped = words.str.contains(r"^-?[1-9]\d{0,2}[,.]\d{3}$")
-            decimal_comma = self.table.separator == ";" or (has_comma & ~grouped).any()
-            if not small:
+            # Between semicolons a point is a decimal mark only if another cell, such as 0.5, shows it to be.
+            has_decimal_point = (words.str.contains(".", literal=True) & ~grouped).any()
+            decimal_comma = is_european or (has_comma & ~grouped).any()
+            if not small and (has_comma.any() or not has_decimal_point):
                 self.refuse(
                     grouped & ~has_comma if decimal_comma else has_comma,
                     role,
-                    "could be thousands or a decimal. Write numbers without thousands separators.",
+                    "could be thousands or a decimal. Write numbers without thousands separators"
+                    + (", and decimals with a comma." if decimal_comma else "."),
                 )
             words = words.str.replace(",", ".", literal=True)
         numbers = words.cast(pl.Float64, strict=False)

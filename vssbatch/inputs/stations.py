@@ -123,9 +123,7 @@ def _read(table: Table) -> pl.DataFrame:
     if 2 * ids.n_unique() >= ids.len():
         sheet.ids("station_id")
     lat, lon = sheet.position(required=False)
-    frame = pl.DataFrame(
-        [ids, sheet.text("name").str.normalize("NFC"), lat, lon, capacity, ids.alias(OWN_ID)]
-    )
+    frame = pl.DataFrame([ids, sheet.text("name"), lat, lon, capacity, ids.alias(OWN_ID)])
     # Feeds write 0, 0 for a station whose place is not known.
     placed = (pl.col("lat") != 0) | (pl.col("lon") != 0)
     return frame.with_columns(

@@ -6,7 +6,8 @@ import polars as pl
 
 from vssbatch.report import charts
 from vssbatch.report.night import LOST
-from vssbatch.report.parts import SOURCES, Blocks, Columns, Listing, Results, Section, clock
+from vssbatch.report.parts import SOURCES, Blocks, Columns, Listing, Results, Section
+from vssbatch.results.exports import clock
 
 MOST_PERIODS, CURVES = 3, 6
 

@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from vssbatch.report import charts
-from vssbatch.report.parts import Blocks, Columns, Listing, Results, Section, clock
+from vssbatch.report.parts import Blocks, Columns, Listing, Results, Section
+from vssbatch.results.exports import clock
 
 MOST_FLOWS, MOST_LEGS = 300, 400
 

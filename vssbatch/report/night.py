@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from vssbatch.report import charts
-from vssbatch.report.parts import PLANS, SOURCES, Blocks, Chart, Columns, Listing, Results, Section, clock
+from vssbatch.report.parts import PLANS, SOURCES, Blocks, Chart, Columns, Listing, Results, Section
+from vssbatch.results.exports import clock
 
 LOST = "Rider hours lost a day"
 MOST_SHEETS = 60

@@ -93,11 +93,6 @@ class Results:
         return joined.with_columns(pl.col("Station").fill_null(pl.col("station_id")))
 
 
-def clock(seconds: str) -> pl.Expr:
-    minutes = (pl.col(seconds) / 60).round().cast(pl.Int64)
-    return pl.format("{}:{}", minutes // 60, (minutes % 60).cast(pl.String).str.zfill(2))
-
-
 def _shown(column: str, value: Any) -> str:
     """A heading that ends in % holds shares."""
     if isinstance(value, bool):

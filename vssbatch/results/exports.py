@@ -57,15 +57,20 @@ def feature(kind: str, coordinates: Any, properties: dict[str, Any]) -> dict[str
     return {"type": "Feature", "geometry": geometry, "properties": properties}
 
 
+def clock(seconds: str) -> pl.Expr:
+    """A column of seconds as hours and minutes."""
+    minutes = (pl.col(seconds) / 60).round().cast(pl.Int64)
+    return pl.format("{}:{}", minutes // 60, (minutes % 60).cast(pl.String).str.zfill(2))
+
+
 def _as_name(variant: str) -> str:
     return re.sub(r"[^A-Za-z0-9=]+", "-", variant)[:80].strip("-")
 
 
 def _sheet(route: pl.DataFrame) -> str:
-    minutes = (pl.col("arrive_s") / 60).round().cast(pl.Int64)
     rows = route.with_columns(
         name=pl.when("depot_store").then(pl.lit("Depot store")).otherwise("name"),
-        arrive=pl.format("{}:{}", minutes // 60, (minutes % 60).cast(pl.String).str.zfill(2)),
+        arrive=clock("arrive_s"),
         wait_minutes=(pl.col("wait_s") / 60).ceil().cast(pl.Int64),
         load="loaded",
         unload="unloaded",

@@ -149,7 +149,7 @@ def test_closes_most_of_the_gap_in_a_town_and_repeats_itself():
 
 
 def test_keeps_its_first_bound_if_the_solver_fails(monkeypatch):
-    def fail(self, stop):
+    def fail(self, *_):
         raise SolverError("no solution")
 
     problem = town(20, 1)

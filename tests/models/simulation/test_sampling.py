@@ -128,10 +128,12 @@ def test_stored_tables_need_no_second_compilation(sampler, network):
 
     plans = np.ones((1, STATIONS), np.int16)
     expected = simulate_sampled(network, sampler, plans, 1, "test", 0, 3)
+    compiled = [list(each.signatures) for each in (advance, fill_timetable, sampling._draw_day)]
     for read in (np.copy, from_bytes):
         arguments = stored(network, read), stored(sampler, read), read(plans)
         assert same(simulate_sampled(*arguments, 1, "test", 0, 3), expected)
-    assert [len(each.signatures) for each in (advance, fill_timetable, sampling._draw_day)] == [1, 1, 1]
+    assert all(compiled)
+    assert [each.signatures for each in (advance, fill_timetable, sampling._draw_day)] == compiled
 
 
 def test_refuses_days_before_the_first_and_another_city(sampler):

@@ -21,7 +21,7 @@ from vssbatch.models.solving import Solved, Status, Stop
 
 PROOF_SHARE, RUSH_SHARE = 0.9, 0.55
 LARGE_LINKS = 3000
-_IN_USE, _ROUNDING, _INTERIOR_ERROR = 1e-4, 1e-3, 1e-7
+_IN_USE, _ROUNDING = 1e-4, 1e-3
 
 
 def sketch(problem: Commute, links: Links, stop: Stop) -> tuple[list[Leg], int]:
@@ -71,8 +71,7 @@ def settle(problem: Commute, links: Links, legs: list[Leg], most: int, stop: Sto
         model.matches.bounds = matched, most
     bound = -(problem.weights.match * most + problem.weights.spare_car * len(problem.cars))
     if (relaxed := _relaxed(model, model.cost, left_of(stop, began))) is not None:
-        # An interior point stops just short of the LP's optimum, which is the wrong side for a bound.
-        bound = max(bound, relaxed - _INTERIOR_ERROR * (1 + abs(relaxed)))
+        bound = max(bound, relaxed)
     with pyomo_lock():
         model.matches.bounds, model.matches.value = (matched, matched), matched
     answer = solve_from(model, links, pooled.pools, legs, left_of(stop, began), is_large)
@@ -125,8 +124,9 @@ def _counting(problem: Commute, links: Links) -> Pooled:
 
 
 def _relaxed(model: Any, aim: Any, stop: Stop) -> float | None:
+    """The LP's bound."""
     answer = _ask(model, aim, Stop(stop.seconds), interior=True, relax=True)
-    return answer.objective if answer.status == "optimal" else None
+    return answer.bound if answer.status == "optimal" else None
 
 
 def _ask(model: Any, aim: Any, stop: Stop, interior: bool = False, relax: bool = False) -> Answer:

@@ -21,7 +21,7 @@ from vssbatch.steps.job import Job
 MOST_LINKS, MOST_BINARIES = 60_000, 1_000_000
 """Over all trips: for the pooled model, and times the cars for the thesis' own."""
 CLUSTER, LARGEST_CLUSTER, CLUSTER_S = 8, 24, 3.0
-SKETCH_SHARE, WARM_UP_SHARE, POLISH_SHARE, STALL_ROUNDS = 0.15, 0.6, 0.25, 20
+SKETCH_SHARE, WARM_UP_SHARE, POLISH_SHARE, STALL_ROUNDS = 0.3, 0.6, 0.25, 20
 
 
 def fewest_steps(problem: Commute) -> list[int | None]:

@@ -76,7 +76,7 @@ class CommuteSettings(Settings):
     method: Literal["auto", "direct", "decomposition"] = "auto"
     """"direct" and "decomposition" are the thesis' own, for small groups."""
     time_limit_s: float = Field(120, ge=0)
-    """For the whole step."""
+    """The time to search, for the whole step. Finding the links of a large problem comes on top."""
     iteration_limit: int | None = Field(None, ge=0)
     """Nodes of each MILP; and for "auto", also its rounds of clusters."""
 

@@ -10,13 +10,13 @@ import polars as pl
 from vssbatch.inputs.commuters import read_cars, read_commuters
 from vssbatch.inputs.geometry import read_sites
 from vssbatch.inputs.gtfs import read_timetable, stops_of
+from vssbatch.inputs.positions import positions
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.commute import scenarios
 from vssbatch.models.commute.problem import ANYWHERE, NEVER, Car, Commute, Trip, Weights
 from vssbatch.models.streams import stream
 from vssbatch.models.travel import distances_m, street_seconds
 from vssbatch.steps.commute.settings import CommuteSettings, Line, ScenarioSettings
-from vssbatch.steps.design.places import positions
 from vssbatch.steps.job import Job
 
 NEAREST_STOPS, SEATS = 2, 5
@@ -130,7 +130,7 @@ def _generated(
         "latest_s": earliest_s + budget_s + scenarios.SLACK_S,
         "budget_s": budget_s,
     }
-    count = round(0.4 * scenario.commuters) if scenario.cars is None else scenario.cars
+    count = max(round(0.4 * scenario.commuters), 1) if scenario.cars is None else scenario.cars
     cars = pl.DataFrame(
         [(f"car-{k + 1}", SEATS, None) for k in range(count)],
         {"car_id": pl.String, "seats": pl.Int64, "start": pl.Int64},

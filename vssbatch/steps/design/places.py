@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from vssbatch.inputs.geometry import districts_of, read_districts, read_sites, read_streets
 from vssbatch.inputs.gtfs import read_timetable, stops_of
 from vssbatch.inputs.lines import lines_within
+from vssbatch.inputs.positions import positions
 from vssbatch.inputs.quality import examples
 from vssbatch.inputs.zones import read_flows, read_zones
 from vssbatch.models.arrays import Floats
@@ -44,10 +45,6 @@ class Places:
     def positions(self) -> Floats:
         """Latitudes and longitudes of the stops, the sites and the zones."""
         return np.hstack([positions(each) for each in (self.stops, self.sites, self.zones)])
-
-
-def positions(rows: pl.DataFrame) -> Floats:
-    return rows.select("lat", "lon").to_numpy().T
 
 
 def read_places(job: Job, settings: DesignSettings) -> Places:

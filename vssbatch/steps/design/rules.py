@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from vssbatch.inputs.positions import positions
 from vssbatch.models.design.rules import Rules
-from vssbatch.steps.design.places import Places, positions
+from vssbatch.steps.design.places import Places
 from vssbatch.steps.design.settings import DesignSettings
 from vssbatch.steps.job import Job
 
