@@ -108,6 +108,8 @@ def test_sweeps_designs_and_commuters(show, run, tmp_path):
     for variant, stations in zip(variants[:2], done.table("design")["stations"], strict=False):
         page = show(render(done, variant))
         assert sections(page) == ["sweep", "design", "commute", "quality"]
+        opening = page.inner_text(".decision")
+        assert opening.startswith("This run compares 4 variants.") and variant in opening
         assert (
             page.locator("#design tbody tr").count() == stations
             and page.locator("#sweep tbody tr").count() == 4

@@ -49,6 +49,7 @@ slot_minutes = 30
 # Choose how many bikes each station should start the day with.
 [inventory]
 method = "search"                     # or "single-station": each station on its own
+days = 400                            # sampled days a round; leave it out for a longer, slightly better search
 
 # Route tonight's trucks.
 [reposition]

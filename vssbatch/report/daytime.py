@@ -5,11 +5,10 @@ from collections.abc import Iterator
 import polars as pl
 
 from vssbatch.report import charts
-from vssbatch.report.night import LOST
-from vssbatch.report.parts import SOURCES, Blocks, Columns, Listing, Results, Section
+from vssbatch.report.parts import LOST, SOURCES, Blocks, Columns, Listing, Results, Section
 from vssbatch.results.exports import clock
 
-MOST_PERIODS, CURVES = 3, 6
+MOST_PERIODS, CURVES, LOWEST_SHADE = 4, 6, 78
 
 
 def sections(results: Results) -> Iterator[Section]:
@@ -18,14 +17,17 @@ def sections(results: Results) -> Iterator[Section]:
     if "forecast_errors" in results:
         yield Section("forecast", "Forecasts", ("forecast",), _forecasts(results))
     if "dispatch_comparison" in results or "dispatch_needs" in results:
-        yield Section("dispatch", "Daytime trucks", ("dispatch",), _dispatch(results))
+        yield Section(
+            "dispatch", "Daytime trucks", ("dispatch",) * ("dispatch_needs" in results), _dispatch(results)
+        )
 
 
 def _reliability(results: Results) -> Blocks:
     stations = results.at_stations(results["station_reliability"])
     periods = stations.partition_by("period_start")[:MOST_PERIODS]
     worst = (
-        stations.group_by("station_id")
+        stations.join(results["reliability_curves"].filter(pl.col("bikes") > 0), "station_id", "semi")
+        .group_by("station_id")
         .agg(pl.min("best_reliability"))
         .sort("best_reliability", "station_id")
         .head(CURVES)
@@ -52,6 +54,7 @@ def _reliability(results: Results) -> Blocks:
             .sort(key, descending=True),
             key,
             "YlOrRd_r",
+            vmin=LOWEST_SHADE,
             vmax=100,
         )
         blocks.append(
@@ -81,12 +84,15 @@ def _reliability(results: Results) -> Blocks:
 
 
 def _forecasts(results: Results) -> Blocks:
-    rows, (x, y) = results["forecast_errors"], ("Minutes ahead", "Error (RMSE), % of docks")
+    rows, x, y = results["forecast_errors"], "Minutes ahead", "RMSE, % of docks"
+    error = 100 * pl.col("rmse")
+    if "last-value" in rows["model"]:
+        unchanged = pl.col("rmse").filter(pl.col("model") == "last-value").first().over("horizon_minutes")
+        y, error = "RMSE, % of that of no change", error / unchanged
     errors, importance = charts.panels(2, 3.8)
-    charts.lines(
-        errors, rows.with_columns(**{x: pl.col("horizon_minutes"), y: 100 * pl.col("rmse")}), x, y, "model"
-    )
-    errors.set(ylim=(0, None), title="On the held-out days")
+    shown = rows.with_columns(**{x: pl.col("horizon_minutes"), y: error})
+    charts.lines(errors, shown.filter(pl.col("model") != "historical-mean"), x, y, "model")
+    errors.set(xticks=rows["horizon_minutes"].unique(), title="On the held-out days")
     top = (
         results["forecast_importance"]
         .group_by("feature")
@@ -129,19 +135,14 @@ def _dispatch(results: Results) -> Blocks:
         rows = results["dispatch_comparison"].sort("source", "excess_h", descending=True)
         drawn = charts.panels(rows["source"].n_unique(), 2.8, sharex=True)
         for axes, own in zip(drawn, rows.partition_by("source"), strict=True):
-            before = own["excess_h"] + own["saved_h"]
-            charts.bars(
-                axes,
-                own["policy"],
-                own["excess_h"],
-                (before - own["saved_h_high"], before - own["saved_h_low"]),
-                LOST,
-            )
+            charts.bars(axes, own["policy"], own["excess_h"], unit=LOST)
             axes.set_title(f"{SOURCES[own['source'][0]]}: {own['days'][0]:,}")
         columns = {
             "Days": "source",
             "Policy": "policy",
             "Hours saved": "saved_h",
+            "At least": "saved_h_low",
+            "At most": "saved_h_high",
             "Less empty, %": "empty_reduction",
             "Less full, %": "full_reduction",
             "km": "distance_km",
@@ -149,7 +150,10 @@ def _dispatch(results: Results) -> Blocks:
             "Diverted": "diverted",
         }
         blocks += [
-            charts.finish(drawn[0], "Whiskers are 95% intervals of the saving against no trucks."),
-            Listing("Daily means.", rows.filter(pl.col("policy") != "none").select(**columns)),
+            charts.finish(drawn[0], "Time that riders lose under each policy for the trucks."),
+            Listing(
+                "Daily means, and hours saved against no trucks on the same days, with 95% intervals.",
+                rows.filter(pl.col("policy") != "none").select(**columns),
+            ),
         ]
     return blocks

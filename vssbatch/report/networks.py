@@ -9,7 +9,8 @@ from vssbatch.report import charts
 from vssbatch.report.parts import Blocks, Columns, Listing, Results, Section
 from vssbatch.results.exports import clock
 
-MOST_FLOWS, MOST_LEGS = 300, 400
+MOST_FLOWS, MOST_LEGS, NAMED_PLACES = 300, 400, 6
+_BACKING = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
 
 
 def sections(results: Results) -> Iterator[Section]:
@@ -77,6 +78,7 @@ def _design(results: Results) -> Blocks:
             "Seconds",
             "Rides, or hours saved",
         )
+        axes.lines[0].set_drawstyle("steps-post")
         blocks.append(
             charts.finish(
                 axes, "The best design so far. A line that still climbs at its end calls for more time."
@@ -122,7 +124,21 @@ def _commute(results: Results) -> Blocks:
                     alpha=float(np.clip(30 / ways.height, 0.15, 0.8)),
                     label=mode,
                 )
-            blocks.append(charts.finish(axes, "The commuters' legs, as straight lines."))
+            ends = (
+                legs.group_by("to_place_id", "to_lat", "to_lon")
+                .len()
+                .sort("len", "to_place_id", descending=True)
+            )
+            axes.scatter(
+                ends["to_lon"], ends["to_lat"], 6 + 80 * ends["len"] / ends["len"][0], "#15191d", zorder=3
+            )
+            for name, lat, lon, _ in ends.head(NAMED_PLACES).rows():
+                axes.annotate(
+                    charts.label(name), (lon, lat), (7, 5), textcoords="offset points", bbox=_BACKING
+                )
+            blocks.append(
+                charts.finish(axes, "The commuters' legs, as straight lines, and the busiest places.")
+            )
         columns: Columns = {
             "Commuter": "commuter_id",
             "Leaves": clock("depart_s"),

@@ -4,18 +4,22 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from vssbatch.report import charts
-from vssbatch.report.parts import PLANS, SOURCES, Blocks, Chart, Columns, Listing, Results, Section
+from vssbatch.report import charts, policies
+from vssbatch.report.parts import (
+    LOST,
+    PLANS,
+    SAVED,
+    SOURCES,
+    Blocks,
+    Columns,
+    Listing,
+    Results,
+    Section,
+)
 from vssbatch.results.exports import clock
+from vssbatch.words import counted
 
-LOST = "Rider hours lost a day"
 MOST_SHEETS = 60
-_BOUNDS = {"passive": "No policy can do better", "reservation": "No reservation policy can"}
-_THRESHOLDS = {
-    "trip-based": "Longest trip that reserves, s",
-    "station-based": "Least net inflow, riders an hour",
-    "time-limited": "Reservation lasts, s",
-}
 
 
 def decision(results: Results) -> list[str]:
@@ -27,8 +31,8 @@ def decision(results: Results) -> list[str]:
     ):
         plan, trucks = "repositioned", stops["truck"].n_unique()
         said.append(
-            f"Send {trucks} truck{'s' * (trucks > 1)} to move {stops['loaded'].sum():,} bikes, with "
-            f"{stops.height:,} stops."
+            f"Send {counted(trucks, 'truck')} to move {counted(int(stops['loaded'].sum()), 'bike')}, "
+            f"with {counted(stops.height, 'stop')}."
         )
     elif "repositioning" in results:
         return ["Send no truck: no move is worth its driving."]
@@ -64,18 +68,12 @@ def decision(results: Results) -> list[str]:
 
 def sections(results: Results) -> Iterator[Section]:
     if "comparison" in results:
-        yield Section("proof", "What the plans gain", ("simulate",), _comparison(results))
+        yield Section("proof", "What the plans gain", (), _comparison(results))
     if "route_stops" in results:
         yield Section("routes", "Truck routes", ("reposition",), _routes(results))
     if "targets" in results:
         yield Section("targets", "Inventory targets", ("inventory",), _targets(results))
-    if "comparison" in results and (results["comparison"]["policy"].n_unique() > 1 or "bounds" in results):
-        yield Section(
-            "policies",
-            "Parking reservations",
-            ("bounds",),
-            [_policies(results, plan) for plan in results["comparison"]["plan"].unique(maintain_order=True)],
-        )
+    yield from policies.sections(results)
     if "dock_moves" in results:
         named = {
             "from_station_id": "From",
@@ -85,7 +83,10 @@ def sections(results: Results) -> Iterator[Section]:
             "saved_h_low": "At least",
             "saved_h_high": "At most",
         }
-        rows = results["dock_moves"].with_columns(pl.col("from_station_id").fill_null("new"))
+        names = dict(results["stations"].drop_nulls("name").select("station_id", "name").rows())
+        rows = results["dock_moves"].with_columns(
+            pl.col("from_station_id", "to_station_id").replace(names).fill_null("(new)")
+        )
         yield Section(
             "docks",
             "Docks",
@@ -140,9 +141,7 @@ def _comparison(results: Results) -> Blocks:
         "Bikes": "bikes",
         "No bike": "shortages",
         "No dock": "surpluses",
-        "Hours saved": -pl.col("excess_h_diff"),
-        "At least": -pl.col("excess_h_diff_high"),
-        "At most": -pl.col("excess_h_diff_low"),
+        **SAVED,
     }
     caption = "Riders a day who find no bike or dock, and hours saved against "
     caption += f"“{PLANS[rows['baseline'][0]]}” on the same days, with 95% intervals."
@@ -154,9 +153,7 @@ def _comparison(results: Results) -> Blocks:
 
 def _routes(results: Results) -> Blocks:
     stops, chart = results["route_stops"], None
-    if axes := charts.city_map(
-        pl.concat([each.select("lat", "lon") for each in (results["stations"], stops)])
-    ):
+    if axes := charts.city_map(stops, behind=results["stations"]):
         size = charts.dot_size(stops.height) / 8
         for route in stops.partition_by("truck"):
             (line,) = axes.plot(route["lon"], route["lat"], linewidth=1.1, label=f"Truck {route['truck'][0]}")
@@ -195,13 +192,17 @@ def _routes(results: Results) -> Blocks:
 
 
 def _targets(results: Results) -> Blocks:
-    rows, chart = results.at_stations(results["targets"]), None
+    rows, blocks = results.at_stations(results["targets"]), Blocks()
     rows = rows.with_columns(
         (100 * pl.col("target") / pl.col("capacity").replace(0, None)).alias(column := "Target, % of docks")
     )
-    if axes := charts.city_map(rows):
-        charts.shaded(axes, rows, column, "RdBu", vmin=0, vmax=100)
-        chart = charts.finish(axes, "Blue stations should start the day full, and red ones empty.")
+    for own, caption in (
+        (rows, "Blue stations should start the day full, and red ones empty."),
+        (charts.centre(rows), "The inner half of the stations."),
+    ):
+        if own is not None and (axes := charts.city_map(own)):
+            charts.shaded(axes, own, column, "RdBu", vmin=0, vmax=100)
+            blocks.append(charts.finish(axes, caption))
     tight = (
         rows.drop_nulls(column)
         .sort(pl.col("target_high") - pl.col("target_low"), -pl.col("capacity"))
@@ -209,55 +210,9 @@ def _targets(results: Results) -> Blocks:
     )
     columns: Columns = {"Docks": "capacity", "Target": "target", "From": "target_low", "To": "target_high"}
     return [
-        chart,
+        *blocks,
         Listing(
             "The stations with the least leeway. Within the range, the cost is almost the same.",
             tight.select("Station", **columns),
         ),
     ]
-
-
-def _policies(results: Results, plan: str) -> Chart:
-    rows = results["comparison"].filter(plan=plan)
-    rows = rows.filter(source=(source := rows["source"][0])).with_columns(
-        family=pl.col("policy").str.extract(r"^([a-z]+(?:-[a-z]+)?)")
-    )
-    bounds = (
-        results["bounds"]
-        .filter(plan=plan, source=source)
-        .group_by("kind")
-        .agg(pl.mean("excess_h"))
-        .sort("kind")
-        .rows()
-        if "bounds" in results
-        else []
-    )
-    curves = [own for own in rows.drop_nulls("threshold").partition_by("family") if own.height > 1]
-    plain = rows.filter(~pl.col("family").is_in([own["family"][0] for own in curves]))
-    caption = f"Policies from the plan “{PLANS[plan]}” on {source} days. Dashed lines are proven bounds."
-    if not curves:
-        (axes,) = charts.panels(height=1.3 + 0.35 * rows.height)
-        charts.bars(
-            axes, rows["policy"], rows["excess_h"], (rows["excess_h_low"], rows["excess_h_high"]), LOST
-        )
-        for (kind, value), colour in zip(bounds, charts.COLOURS[1:], strict=False):
-            axes.axvline(value, color=colour, linestyle="--", label=_BOUNDS[kind])
-        return charts.finish(axes, caption)
-    drawn = charts.panels(len(curves), 3.4, sharey=True)
-    levels = [(name, value, ":") for name, value in plain.select("policy", "excess_h").rows()] + [
-        (_BOUNDS[kind], value, "--") for kind, value in bounds
-    ]
-    for axes, own in zip(drawn, curves, strict=True):
-        own, name = own.sort("threshold"), own["family"][0]
-        charts.lines(
-            axes,
-            own.rename({"threshold": (x := _THRESHOLDS.get(name, "Threshold")), "excess_h": LOST}),
-            x,
-            LOST,
-        )
-        axes.fill_between(own["threshold"], own["excess_h_low"], own["excess_h_high"], alpha=0.15)
-        for (text, value, style), colour in zip(levels, charts.COLOURS[1:], strict=False):
-            axes.axhline(value, color=colour, linestyle=style, label=text)
-        axes.set_title(name)
-        axes.label_outer()
-    return charts.finish(drawn[0], caption + " Bands are 95% intervals.")

@@ -30,9 +30,8 @@ def render(run: Run, variant: str | None = None) -> str:
     ).from_string(source)
     return template.render(
         results=results,
-        opening=opening or results.notes("summary"),
+        opening=[*sweeps.lead(results), *(opening or results.notes("summary"))],
         sections=[*sections, _quality(results)],
-        variants=len(variants),
         Listing=Listing,
     )
 

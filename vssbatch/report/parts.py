@@ -15,6 +15,12 @@ PLANS = {
     "repositioned": "After the trucks",
     "targets": "At the targets",
 }
+LOST = "Rider hours lost a day"
+SAVED = {
+    "Hours saved": -pl.col("excess_h_diff"),
+    "At least": -pl.col("excess_h_diff_high"),
+    "At most": -pl.col("excess_h_diff_low"),
+}
 SOURCES = {"sampled": "Sampled days", "recorded": "Recorded days"}
 
 
@@ -33,7 +39,7 @@ class Listing:
     is_sheet: bool = False
 
     def cells(self) -> list[list[str]]:
-        return [[_shown(name, value) for name, value in row.items()] for row in self.rows.to_dicts()]
+        return [list(row) for row in zip(*map(shown, self.rows), strict=True)]
 
 
 Blocks = list[Chart | Listing | None]
@@ -93,18 +99,14 @@ class Results:
         return joined.with_columns(pl.col("Station").fill_null(pl.col("station_id")))
 
 
-def _shown(column: str, value: Any) -> str:
-    """A heading that ends in % holds shares."""
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, int | float):
-        value = value * 100 if column.endswith("%") else value
-        digits = (
-            0
-            if isinstance(value, int) or abs(value) >= 1000
-            else 1
-            if abs(value) >= 10 or column.endswith("%")
-            else 2
-        )
-        return f"{round(value, digits) + 0:,.{digits}f}"
-    return "" if value is None else str(value)
+def shown(column: pl.Series) -> list[str]:
+    """Numbers share the decimals that suit the largest. A heading that ends in % holds shares."""
+    if column.dtype == pl.Boolean:
+        column = column.replace_strict({True: "yes", False: "no"}, return_dtype=pl.String)
+    if not column.dtype.is_numeric():
+        return ["" if value is None else str(value) for value in column]
+    is_share = column.name.endswith("%")
+    values = [None if value is None else value * (100 if is_share else 1) for value in column]
+    largest = max((abs(value) for value in values if value), default=0)
+    digits = 0 if column.dtype.is_integer() or largest >= 1000 else 1 if is_share or largest >= 10 else 2
+    return ["" if value is None else f"{round(value, digits) + 0:,.{digits}f}" for value in values]

@@ -5,10 +5,23 @@ from collections.abc import Iterator
 import polars as pl
 
 from vssbatch.report import charts
-from vssbatch.report.night import LOST
-from vssbatch.report.parts import PLANS, Blocks, Chart, Listing, Results, Section
+from vssbatch.report.parts import LOST, PLANS, Blocks, Chart, Listing, Results, Section, shown
+from vssbatch.words import counted
 
 MOST_BARS = 40
+
+
+def lead(results: Results) -> list[str]:
+    """How far the variants lie apart in the first measure that they change, and which one the rest is about."""
+    if "variants" not in results.run.tables:
+        return []
+    said = [f"This run compares {counted(results.whole('variants')['variant'].n_unique(), 'variant')}."]
+    for name, rows in _measures(results):
+        if (values := rows["value"].drop_nulls().sort()).n_unique() > 1:
+            ends = shown(values.gather([0, -1]).alias(name))
+            said.append(f"{name}: from {ends[0]} to {ends[1]}.")
+            break
+    return [*said, f"Apart from the sweep, this report is about one of them: {results.variant}."]
 
 
 def sections(results: Results) -> Iterator[Section]:
@@ -29,10 +42,10 @@ def sections(results: Results) -> Iterator[Section]:
         blocks.append(_chart(table.drop_nulls(name), keys, str(along) if along else None, name))
     if "reliability" in results.run.tables and {"Cost", "Reliability reached, %"} <= set(measures):
         (axes,) = charts.panels(height=3.8)
-        shown = table.with_columns(
+        points = table.with_columns(
             pl.col("Reliability reached, %") * 100, by=_others(keys, "reliability.target")
         )
-        charts.lines(axes, shown, "Cost", "Reliability reached, %", "by")
+        charts.lines(axes, points, "Cost", "Reliability reached, %", "by")
         blocks.append(charts.finish(axes, "What reliability costs."))
     yield Section(
         "sweep",

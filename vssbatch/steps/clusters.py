@@ -16,6 +16,7 @@ from vssbatch.steps.job import Job
 from vssbatch.steps.products import History, Stations
 from vssbatch.steps.settings import Id, Settings
 from vssbatch.steps.step import Step
+from vssbatch.words import counted
 
 
 class ClustersSettings(Settings):
@@ -84,7 +85,9 @@ class ClustersStep(Step[ClustersSettings]):
             for station_id in stations.ids.gather(members)
         ]
         self._rows = CLUSTERS.frame(rows)
-        self._found = f"{len(groups)} clusters, with {len(rows):,} of the {len(stations):,} stations"
+        self._found = (
+            f"{counted(len(groups), 'cluster')}, with {len(rows):,} of the {len(stations):,} stations"
+        )
         if settings.use is not None:
             if settings.use >= len(groups):
                 raise job.refuse("clusters.use", f"there are {len(groups)} clusters, counted from 0.")
@@ -92,7 +95,7 @@ class ClustersStep(Step[ClustersSettings]):
 
     def compute(self, job: Job) -> None:
         job.add(CLUSTERS, self._rows)
-        job.say(f"There are {self._found}.")
+        job.say(f"The city has {self._found}.")
 
     def _cut_down(self, job: Job, members: Ints, trips: Floats) -> None:
         stations, history = job.get(Stations), job.get(History)

@@ -7,6 +7,7 @@ import polars as pl
 
 from vssbatch.models.paired import mean_interval, paired_difference, paired_p_value
 from vssbatch.results.schema import INTEGER, NUMBER, Column, Table, flag, text
+from vssbatch.words import counted
 
 Plan = Literal["half", "status", "targets", "repositioned"]
 PLAN = text("plan", "`half` (capacity // 2), `status` (tonight as it stands), `targets` or `repositioned`.")
@@ -159,7 +160,7 @@ def in_words(comparison: pl.DataFrame) -> Iterator[str]:
         base = by_plan[rows["baseline"][0]]
         unseen = "" if base["source"] == "sampled" else " that the plans never saw" * base["held_out"]
         yield (
-            f"On {base['days']:,} {base['source']} day{'s' * (base['days'] > 1)}{unseen}, {_PLANS[base['plan']]}: "
+            f"On {counted(base['days'], base['source'] + ' day')}{unseen}, {_PLANS[base['plan']]}: "
             f"{base['shortages']:,.0f} failed rentals, {base['surpluses']:,.0f} failed returns and "
             f"{base['excess_h']:,.1f} rider hours lost a day."
         )

@@ -22,6 +22,7 @@ from vssbatch.steps.products import Goal, Stations
 from vssbatch.steps.sampled import EVALUATE, Batch, Sampled
 from vssbatch.steps.settings import Settings
 from vssbatch.steps.step import Step
+from vssbatch.words import counted
 
 LEAST_GAIN_H = 1 / 3600
 """No dock is touched for less than a second a day."""
@@ -181,8 +182,10 @@ def simulate_docks(
 def _in_words(changes: Ints, saved: Estimate, before_h: float) -> str:
     if not changes.any():
         return "No change of docks within the budget would help riders."
+    counts = {"adding": int(changes.sum()), "moving": int(-changes[changes < 0].sum())}
+    work = " and ".join(f"{verb} {counted(count, 'dock')}" for verb, count in counts.items() if count)
     return (
-        f"Adding {changes.sum():,} docks and moving {-changes[changes < 0].sum():,}, at {np.count_nonzero(changes):,} "
-        f"stations, saves {saved.mean:,.2f} of {before_h:,.1f} rider hours a day on sampled days "
+        f"{work.capitalize()}, at {counted(int(np.count_nonzero(changes)), 'station')}, "
+        f"saves {saved.mean:,.2f} of {before_h:,.1f} rider hours a day on sampled days "
         f"(95% interval {saved.low:,.2f} to {saved.high:,.2f})."
     )

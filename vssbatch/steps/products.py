@@ -68,7 +68,7 @@ class Stations:
 
     def some(self, chosen: Sequence[int] | Ints) -> str:
         """A few ids, for a message."""
-        return ", ".join(self.ids.gather(list(chosen[:5]))) + (", ..." if len(chosen) > 5 else "")
+        return ", ".join(self.ids.gather(list(chosen[:5]))) + (" and more" if len(chosen) > 5 else "")
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from vssbatch.steps.commute.settings import CommuteSettings
 from vssbatch.steps.commute.sources import read_given
 from vssbatch.steps.job import Job
 from vssbatch.steps.step import Step
+from vssbatch.words import counted
 
 
 class CommuteStep(Step[CommuteSettings]):
@@ -84,10 +85,13 @@ class CommuteStep(Step[CommuteSettings]):
                 ]
             ),
         )
-        proof = "No plan serves more." if most == score.matched else f"No plan serves more than {most:,}."
+        proof = (
+            "No plan serves more." if most == score.matched else f"A better plan might serve up to {most:,}."
+        )
+        by_transit = f", and {counted(trains, 'ride')} on transit" * (trains > 0)
         job.say(
-            f"{score.matched:,} of {len(rows):,} commuters are matched, with {score.cars:,} cars that drive "
-            f"{times_s[0] / 3600:,.1f} hours, and {trains:,} rides on transit. {proof}"
+            f"{score.matched:,} of {len(rows):,} commuters are matched, with {counted(score.cars, 'car')} and "
+            f"{times_s[0] / 3600:,.1f} hours of driving{by_transit}. {proof}"
         )
         if faults:
             job.warn(

@@ -31,6 +31,7 @@ from vssbatch.steps.reliability.tables import (
 )
 from vssbatch.steps.step import Step
 from vssbatch.steps.travel import check_coverage, driving_times
+from vssbatch.words import counted
 
 _SCOPES = {
     "system": "the chance that no station fails",
@@ -88,8 +89,8 @@ class ReliabilityStep(Step[ReliabilitySettings]):
             job.add(STATION_RELIABILITY, own)
             if short := own.filter(pl.col("docks_short") > 0).height:
                 job.say(
-                    f"From {start}, no inventory makes {short:,} stations {self._target.level:.0%} reliable. "
-                    f"They lack {own['docks_short'].sum():,} docks."
+                    f"From {start}, {counted(short, 'station')} cannot be {self._target.level:.0%} reliable with any "
+                    f"inventory, for want of {counted(int(own['docks_short'].sum()), 'dock')}."
                 )
         job.assume(
             "Reliability looks only at a period's rentals less returns, not their order, so it is on the high side."
@@ -266,13 +267,16 @@ def measure_plan(
 def _in_words(row: dict[str, Any]) -> str:
     measure = "least" if row["scope"] == "station" else row["scope"]
     verdict = "" if row["complete"] else f", short of the target of {row['target']:.1%}"
+    if not row["vehicles_moved"]:
+        reached = f"{_SCOPES[row['scope']]} is {row[f'{measure}_after']:.1%}"
+        return f"Before {row['period_start']}, no vehicle is moved, and {reached}{verdict}."
     mean = (
         ""
         if measure == "mean"
         else f" The mean goes from {row['mean_before']:.1%} to {row['mean_after']:.1%}."
     )
     return (
-        f"Before {row['period_start']}, moving {row['vehicles_moved']:,} vehicles at a cost of "
+        f"Before {row['period_start']}, moving {counted(row['vehicles_moved'], 'vehicle')} at a cost of "
         f"{row['cost']:,.0f} takes "
         f"{_SCOPES[row['scope']]} from {row[f'{measure}_before']:.1%} to {row[f'{measure}_after']:.1%}{verdict}.{mean}"
     )

@@ -13,8 +13,9 @@ from vssbatch.steps.products import Inventory, Penalties, Stations, Streets, Ton
 from vssbatch.steps.reposition.methods import Part, by_auto, by_formulation, route_trucks
 from vssbatch.steps.reposition.places import find_places, pose
 from vssbatch.steps.reposition.settings import RepositionSettings
-from vssbatch.steps.reposition.tables import REPOSITIONING, ROUTE_STOPS, report, trucks_in_words
+from vssbatch.steps.reposition.tables import REPOSITIONING, ROUTE_STOPS, report
 from vssbatch.steps.step import Step
+from vssbatch.words import counted
 
 
 class RepositionStep(Step[RepositionSettings]):
@@ -32,7 +33,7 @@ class RepositionStep(Step[RepositionSettings]):
 
     def describe(self) -> str:
         settings = self.settings
-        trucks = trucks_in_words(settings.trucks)
+        trucks = counted(settings.trucks, "truck")
         return f"routes for {trucks} by the {settings.method} method, in up to {settings.time_limit_s:g} s"
 
     def read(self, job: Job) -> None:

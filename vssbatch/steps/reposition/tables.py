@@ -11,6 +11,7 @@ from vssbatch.models.solving import Solved
 from vssbatch.results.schema import INTEGER, NUMBER, Column, Table, flag, text
 from vssbatch.steps.job import Job
 from vssbatch.steps.reposition.places import Places, Posed
+from vssbatch.words import counted
 
 _PENALTY = "as the penalties"
 
@@ -64,7 +65,7 @@ def report(
     job.add(REPOSITIONING, REPOSITIONING.frame([row]))
     served = stops.filter(~pl.col("depot_store") & (pl.col("loaded") + pl.col("unloaded") > 0))
     job.say(
-        f"With {trucks_in_words(trucks)}, {stops['loaded'].sum():,} bikes are moved at "
+        f"With {counted(trucks, 'truck')}, {stops['loaded'].sum():,} bikes are moved at "
         f"{served['station_id'].n_unique():,} stations, in {driving_s / 3600:.1f} hours of driving."
     )
     if measures.job_done is not None:
@@ -74,10 +75,6 @@ def report(
             f"That does {measures.job_done:.0%} of the job: the penalty falls from {measures.initial_penalty:,.1f} to "
             f"{measures.reached_penalty:,.1f}, and the ideal is {measures.ideal_penalty:,.1f}.{proof}"
         )
-
-
-def trucks_in_words(count: int) -> str:
-    return f"{count} truck{'s' * (count != 1)}"
 
 
 def _stops(places: Places, posed: Posed, plan: Plan, checked: Checked) -> pl.DataFrame:
