@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -72,9 +73,17 @@ def _source_digest(module: str) -> str:
 
 # Python owns every array. Without Numba's runtime a kernel cannot allocate, and in return it does not
 # count references to each array of a tuple on every call, which would cost more than the rules do.
-entry = compiled(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)
+_BARE = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+entry = compiled(**_BARE)
 
-# Only other kernels may call an `inlined` one: it has no Python wrapper, which is slow to compile.
-inlined = compiled(
-    _nrt=False, error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=True
-)
+# Only other kernels may call these: they have no Python wrapper, which is most of the time to compile.
+inner = compiled(**_BARE, no_cpython_wrapper=True)
+inlined = compiled(**_BARE, no_cpython_wrapper=True, forceinline=True)
+
+# Pasted into the caller before typing: a large body is then optimised once less, and a view can be returned.
+pasted = compiled(inline="always")
+
+
+def constant(value: int) -> int:
+    """An integer to pass to kernels. For each plain one, Numba would compile another copy of them."""
+    return cast(int, np.int64(value))

@@ -11,7 +11,7 @@ from vssbatch.models.commute.clusters import upper_bound
 from vssbatch.models.commute.decomposition import decompose, forbid, match_by_decomposition
 from vssbatch.models.commute.exact import chosen, match_directly, match_pooled
 from vssbatch.models.commute.formulation import routing_model, tie_by_link
-from vssbatch.models.commute.ladder import settle, sketch
+from vssbatch.models.commute.ladder import most_matches, settle
 from vssbatch.models.commute.links import find_links
 from vssbatch.models.commute.problem import NEVER, NO_CAR, Car, Commute, Leg, Trip, Weights
 from vssbatch.models.solver.formulations import solve_model
@@ -56,7 +56,7 @@ def all_links(problem, reduce=True):
 def by_every_method(problem):
     links, cars = all_links(problem), list(range(len(problem.cars)))
     return [
-        settle(problem, links, *sketch(problem, links, STOP), STOP),
+        settle(problem, links, [], most_matches(problem, links, STOP), STOP),
         match_directly(problem, links, cars, STOP),
         match_by_decomposition(problem, links, cars, STOP),
     ]
@@ -212,5 +212,5 @@ def test_the_bound_holds_when_the_search_is_cut_short(seed):
 def test_proven_matches_stay_in_the_bound_when_time_runs_out():
     problem = on_a_road([0, 2], [(who, 0, 1, 0, 3, 2) for who in range(3)], [(1,)])
     links = all_links(problem)
-    bound = settle(problem, links, *sketch(problem, links, STOP), Stop(0)).bound
+    bound = settle(problem, links, [], most_matches(problem, links, STOP), Stop(0)).bound
     assert -problem.weights.match <= bound <= -brute_force(problem)

@@ -7,8 +7,8 @@ import pytest
 
 from tests.models.repositioning.brute_force import best_on_routes
 from tests.models.repositioning.toys import plan_of, random_problem
+from vssbatch.models.compiled import entry
 from vssbatch.models.repositioning import Truck, check_plan
-from vssbatch.models.repositioning.search.jit import entry
 from vssbatch.models.repositioning.search.state import Search
 from vssbatch.models.repositioning.search.transfers import rebalance
 

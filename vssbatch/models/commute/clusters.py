@@ -1,6 +1,6 @@
 """For many commuters: groups that are close in space and time, each solved exactly; and a bound on the whole."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +10,7 @@ from vssbatch.models.arrays import Floats
 from vssbatch.models.commute.checker import check_plan
 from vssbatch.models.commute.exact import match_pooled
 from vssbatch.models.commute.links import find_links
-from vssbatch.models.commute.problem import ANYWHERE, NEVER, NO_CAR, Commute, Leg, Weights
+from vssbatch.models.commute.problem import ANYWHERE, NEVER, NO_CAR, Commute, Leg
 from vssbatch.models.solving import Stop
 
 MOST_LINKS = 30_000
@@ -100,32 +100,15 @@ def draw_clusters(
     return clusters
 
 
-def improve(
-    cluster: Cluster, problem: Commute, frees_cars: bool, by_road: bool, stop: Stop
-) -> tuple[list[Leg], bool]:
-    """The cluster's legs, with no fewer matches, and whether the solver ran to its end. It meets only at its
-    own places.
-
-    If it `frees_cars` for other clusters, that comes before saving time. `by_road` leaves out the trains, unless it
-    already uses some: that problem is far easier.
-    """
-    trips, gap = [k for k, trip in enumerate(problem.trips) if trip.commuter in cluster.commuters], 0.0
-    if by_road and all(leg.mode != "train" for leg in cluster.legs):
-        problem = replace(problem, trains=problem.trains[:0])
-    if frees_cars:
-        own = [problem.trips[k] for k in trips]
-        weights = Weights.matching_first(
-            own, len(cluster.cars), spare_car=Weights.matching_first(own, 0).match
-        )
-        problem, gap = (
-            replace(problem, weights=weights),
-            0.5 * weights.spare_car / (weights.match * len(cluster.commuters)),
-        )
+def improve(cluster: Cluster, problem: Commute, stop: Stop) -> tuple[list[Leg], bool]:
+    """The cluster's legs, no worse than before, and whether the solver ran to its end. It meets only at its
+    own places."""
+    trips = [k for k, trip in enumerate(problem.trips) if trip.commuter in cluster.commuters]
     places = problem.places_of(trips, cluster.cars)
     places[[leg.target for leg in cluster.legs]] = True
     if (links := find_links(problem, trips, places, MOST_LINKS)) is None:
         return cluster.legs, False
-    solved = match_pooled(problem, links, cluster.cars, cluster.legs, stop, gap)
+    solved = match_pooled(problem, links, cluster.cars, cluster.legs, stop)
     legs = max(solved.solution, cluster.legs, key=lambda each: check_plan(problem, each).value)
     return legs, solved.status == "optimal"
 

@@ -46,11 +46,9 @@ class Pooled:
         return as_legs(self.links, used, seat_riders(self.problem, self.links, self.pools, used, drives))
 
 
-def match_pooled(
-    problem: Commute, links: Links, cars: list[int], start: list[Leg], stop: Stop, gap: float = 0
-) -> Plan:
+def match_pooled(problem: Commute, links: Links, cars: list[int], start: list[Leg], stop: Stop) -> Plan:
     began, pooled = perf_counter(), Pooled(problem, links, cars)
-    answer = solve_from(pooled.model, links, pooled.pools, start, left_of(stop, began), gap=gap)
+    answer = solve_from(pooled.model, links, pooled.pools, start, left_of(stop, began))
     return as_plan(problem, cars, pooled.legs() if answer.has_solution else start, answer, began)
 
 
@@ -61,9 +59,8 @@ def solve_from(
     start: list[Leg],
     stop: Stop,
     interior: bool = False,
-    gap: float = 0,
 ) -> Answer:
-    """By default to a proven optimum, since a relative gap on Z would hide all but the matches."""
+    """To a proven optimum, since a relative gap on Z would hide all but the matches."""
     if not len(links.rows):
         return Answer("optimal", None, None, None, 0.0)
     number = {tuple(row): link for link, row in enumerate(links.rows.tolist())}
@@ -83,7 +80,7 @@ def solve_from(
         model.drives.set_values({key: flows[key] for key in model.drives})
         for worked_out in (model.matched, model.starts, model.placed, model.brought, model.parked):
             worked_out.set_values(dict.fromkeys(worked_out, None if start else 0))
-    return solve_model(model, stop, warm_start=True, gap=gap, interior=interior)
+    return solve_model(model, stop, warm_start=True, gap=0, interior=interior)
 
 
 def links_used(model: Any) -> list[tuple[int, int]]:

@@ -21,25 +21,14 @@ from vssbatch.models.solving import Solved, Status, Stop
 
 PROOF_SHARE, RUSH_SHARE = 0.9, 0.55
 LARGE_LINKS = 3000
-_IN_USE, _ROUNDING = 1e-4, 1e-3
+_ROUNDING = 1e-3
 
 
-def sketch(problem: Commute, links: Links, stop: Stop) -> tuple[list[Leg], int]:
-    """A plan with as many matches as the LP's links allow, and the most that any plan can have."""
-    began, pooled = perf_counter(), _counting(problem, links)
-    model, most = pooled.model, len(pooled.model.matched)
-    if not len(links.rows):
-        return [], 0
-    if (count := _relaxed(model, model.count, left_of(stop, began))) is not None:
-        most = math.floor(-count + _ROUNDING)
-    with pyomo_lock():
-        model.matches.setub(most)
-    if _relaxed(model, model.cost, left_of(stop, began)) is None:
-        return [], most
-    with pyomo_lock():
-        for variable in (each for each in model.drives.values() if each.value < _IN_USE):
-            variable.setub(0)
-    return pooled.legs() if _ask(model, model.count, left_of(stop, began)).has_solution else [], most
+def most_matches(problem: Commute, links: Links, stop: Stop) -> int:
+    """By the LP, if that is solved in time."""
+    began, model = perf_counter(), _counting(problem, links).model
+    count = _relaxed(model, model.count, left_of(stop, began)) if len(links.rows) else 0
+    return len(model.matched) if count is None else math.floor(-count + _ROUNDING)
 
 
 def settle(problem: Commute, links: Links, legs: list[Leg], most: int, stop: Stop) -> Plan:

@@ -76,9 +76,9 @@ class CommuteSettings(Settings):
     method: Literal["auto", "direct", "decomposition"] = "auto"
     """"direct" and "decomposition" are the thesis' own, for small groups."""
     time_limit_s: float = Field(120, ge=0)
-    """The time to search, for the whole step. Finding the links of a large problem comes on top."""
+    """The time to search, for the whole step. Compiling on first use comes on top."""
     iteration_limit: int | None = Field(None, ge=0)
-    """Nodes of each MILP; and for "auto", also its rounds of clusters."""
+    """Nodes of each MILP; for "auto" also its rounds of clusters, and thousands of moves of its search."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from vssbatch.models.arrays import Ints
-from vssbatch.models.repositioning.search.chance import Chance, below, uniform
+from vssbatch.models.chance import Chance, below, uniform
+from vssbatch.models.compiled import entry, inlined, pasted
 from vssbatch.models.repositioning.search.draft import Draft, members
 from vssbatch.models.repositioning.search.exact import Table, set_exact_quantities
-from vssbatch.models.repositioning.search.jit import entry, inlined, pasted
 from vssbatch.models.repositioning.search.network import Network
 from vssbatch.models.repositioning.search.offers import Offers
 from vssbatch.models.repositioning.search.recreate import recreate

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints
-from vssbatch.models.repositioning.search.jit import inlined, pasted
+from vssbatch.models.compiled import inlined, pasted
 
 MOST_TRUCKS = 4
 MOST_CANDIDATES = 96

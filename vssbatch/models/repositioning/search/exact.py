@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints
-from vssbatch.models.repositioning.search.chance import Chance, below
-from vssbatch.models.repositioning.search.jit import inlined, inner
+from vssbatch.models.chance import Chance, below
+from vssbatch.models.compiled import inlined, inner
 from vssbatch.models.repositioning.search.network import Network, cost_at
 from vssbatch.models.repositioning.search.tours import (
     GIVE,

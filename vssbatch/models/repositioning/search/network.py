@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vssbatch.models.arrays import Bools, Floats, Ints
+from vssbatch.models.compiled import entry, inlined
 from vssbatch.models.repositioning.problem import Repositioning
-from vssbatch.models.repositioning.search.jit import entry, inlined
 
 NEIGHBOURS = 64
 # The guide has a column for each level of an overfull station, up to this many beyond the penalty's own.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints
-from vssbatch.models.repositioning.search.jit import constant, inlined, inner
+from vssbatch.models.compiled import constant, inlined, inner
 from vssbatch.models.repositioning.search.network import Network, slope
 from vssbatch.models.repositioning.search.tours import GIVE, TAKE, Tours, level_of, unclaimed
 from vssbatch.models.repositioning.search.transfers import step_cost

@@ -6,9 +6,9 @@ judged on hope: what the node would gain if bikes could be had, or got rid of, a
 
 from typing import NamedTuple
 
-from vssbatch.models.repositioning.search.chance import Chance, below, uniform
+from vssbatch.models.chance import Chance, below, uniform
+from vssbatch.models.compiled import inlined, inner
 from vssbatch.models.repositioning.search.draft import Draft, members
-from vssbatch.models.repositioning.search.jit import inlined, inner
 from vssbatch.models.repositioning.search.network import Network, detour_s, slope
 from vssbatch.models.repositioning.search.offers import (
     Offers,

@@ -4,9 +4,9 @@ Each makes a stop the successor of one of its neighbours: by reversing a stretch
 within its route (or-opt), or by exchanging two between routes (cross-exchange and 2-opt*).
 """
 
-from vssbatch.models.repositioning.search.chance import Chance, below, mostly_low, uniform
+from vssbatch.models.chance import Chance, below, mostly_low, uniform
+from vssbatch.models.compiled import inlined, inner
 from vssbatch.models.repositioning.search.draft import Draft, enlist
-from vssbatch.models.repositioning.search.jit import inlined, inner
 from vssbatch.models.repositioning.search.network import Network
 from vssbatch.models.repositioning.search.tours import Tours, find_stop
 

@@ -3,9 +3,9 @@
 String removal follows Christiaens and Vanden Berghe (2020).
 """
 
-from vssbatch.models.repositioning.search.chance import Chance, below, mostly_low, uniform
+from vssbatch.models.chance import Chance, below, mostly_low, uniform
+from vssbatch.models.compiled import inlined, inner
 from vssbatch.models.repositioning.search.draft import Draft, enlist, members
-from vssbatch.models.repositioning.search.jit import inlined, inner
 from vssbatch.models.repositioning.search.network import Network
 from vssbatch.models.repositioning.search.tours import Tours, find_stop, remove_stop
 

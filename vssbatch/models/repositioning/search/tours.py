@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints
-from vssbatch.models.repositioning.search.jit import constant, inlined, inner
+from vssbatch.models.compiled import constant, inlined, inner
 from vssbatch.models.repositioning.search.network import Network, cost_at, detour_s
 
 # The two ways to change a stop: one more bike on the truck, or one fewer.

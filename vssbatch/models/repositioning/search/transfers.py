@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vssbatch.models.repositioning.search.jit import inlined, inner
+from vssbatch.models.compiled import inlined, inner
 from vssbatch.models.repositioning.search.network import Network, slope
 from vssbatch.models.repositioning.search.tours import (
     GIVE,

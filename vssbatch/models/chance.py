@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from vssbatch.models.repositioning.search.jit import inlined
+from vssbatch.models.compiled import inlined
 
 Chance = NDArray[np.uint64]
 

@@ -1,0 +1,139 @@
+"""Annealing for Car2work: a valid plan at any time, for any number of commuters.
+
+It serves one commuter more than the best plan so far, and anneals until the fleet suffices again. Then, with
+the matches
+fixed, it saves time.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from time import perf_counter
+
+import numpy as np
+
+from vssbatch.models.commute.exact import left_of
+from vssbatch.models.commute.links import CAR, TRAIN, WALK, Links
+from vssbatch.models.commute.problem import Commute, Leg
+from vssbatch.models.commute.search.annealing import Kept, Room, admit, anneal, cost_of, restore
+from vssbatch.models.commute.search.network import network_of
+from vssbatch.models.commute.search.routing import Prices, labels_for
+from vssbatch.models.commute.search.traffic import (
+    BY_TRAIN,
+    ON_FOOT,
+    no_traffic,
+)
+from vssbatch.models.commute.seating import as_legs, seat_riders
+from vssbatch.models.solving import Stop
+
+BATCH, POLISH_SHARE = 500, 0.25
+MOVES_PER_CUBE, MOVES_PER_ITERATION = 100, 1000
+"""By default the moves grow with the cube of the commuters, so that a small group is done at once."""
+LACKING, RUSH_CAR, HOT, COLD = 4.5, 10.0, 2.0, 0.8
+"""While matching, in typical trips' steps of driving."""
+POLISH_LACKING, POLISH_HOT, POLISH_COLD = 2.0, 0.15, 0.01
+"""While polishing, in the cost of a typical trip alone."""
+
+
+def search_plan(seed: int, problem: Commute, wanted: list[int], stop: Stop) -> list[Leg]:
+    """For the `wanted` trips, which are all those of some commuters. Compiling comes on top of the time limit."""
+    if not wanted or not problem.cars:
+        return []
+    search, weights = Search(problem, wanted, np.random.default_rng(seed)), problem.weights
+    network, everyone = search.network, len(search.network.firsts)
+    typical = float(network.least[network.origin[wanted], network.destination[wanted]].mean())
+    moves = MOVES_PER_CUBE * everyone**3 if stop.iterations is None else MOVES_PER_ITERATION * stop.iterations
+    prices = Prices(LACKING * typical, 0.0, RUSH_CAR * typical, 1.0, 0.0, 0.0)
+    search.compile(prices)
+    began = perf_counter()
+    search.admit_more(prices)
+    for heat in search.cooling(HOT, COLD, moves, (1 - POLISH_SHARE) * stop.seconds, stop.iterations is None):
+        if search.matched == everyone:
+            break
+        search.anneal(prices._replace(heat=heat * typical), np.inf)
+        search.admit_more(prices)
+    restore(network, search.traffic, search.best)
+    alone = typical * (weights.car_time + weights.commuter_time) + weights.spare_car
+    prices = Prices(
+        *map(
+            float,
+            (POLISH_LACKING * alone + 1, weights.spare_car, 0, weights.car_time, weights.commuter_time, 0),
+        )
+    )
+    best, left_s = cost_of(network, search.traffic, prices), left_of(stop, began).seconds
+    for heat in search.cooling(
+        POLISH_HOT, POLISH_COLD, POLISH_SHARE * moves, left_s, stop.iterations is None
+    ):
+        search.anneal(prices._replace(heat=heat * alone), best)
+        if search.fits_the_fleet() and (cost := cost_of(network, search.traffic, prices)) < best:
+            best = cost
+            search.keep()
+    return search.legs()
+
+
+class Search:
+    """`traffic` is the plan in hand, which may need more cars than there are. `best` never does."""
+
+    def __init__(self, problem: Commute, wanted: list[int], rng: np.random.Generator) -> None:
+        self.problem, self.rng = problem, rng
+        sizes = sorted({car.seats for car in problem.cars})
+        self.pools = [[k for k, car in enumerate(problem.cars) if car.seats == size] for size in sizes]
+        self.network = network_of(problem, wanted, self.pools)
+        self.traffic = no_traffic(self.network)
+        self.best, before = (Kept(self.traffic.legs.copy(), self.traffic.lengths.copy()) for _ in range(2))
+        taken, waiting = np.zeros((2, len(problem.trips) + 1), np.int64)
+        self.room = Room(
+            taken, waiting, before, labels_for(self.network), rng.integers(1 << 63, size=1, dtype=np.uint64)
+        )
+        self.matched, self.moves = 0, 0
+
+    def compile(self, prices: Prices) -> None:
+        admit(self.network, self.traffic, self.room, prices, self.network.firsts[0])
+        anneal(self.network, self.traffic, self.room, prices, 0, np.inf)
+        cost_of(self.network, self.traffic, prices)
+        restore(self.network, self.traffic, self.best)
+
+    def cooling(
+        self, hot: float, cold: float, moves: float, seconds: float, by_clock: bool
+    ) -> Iterator[float]:
+        """The heat of each batch, until the moves or the seconds are spent. Unless `by_clock`, it is repeatable."""
+        began, before = perf_counter(), self.moves
+        while self.moves - before < moves and (spent_s := perf_counter() - began) < seconds:
+            yield hot * (cold / hot) ** max((self.moves - before) / moves, by_clock * spent_s / seconds)
+
+    def anneal(self, prices: Prices, to_beat: float) -> None:
+        # A batch that ends early still takes its time.
+        self.moves += max(anneal(self.network, self.traffic, self.room, prices, BATCH, to_beat), BATCH // 50)
+
+    def admit_more(self, prices: Prices) -> None:
+        """While the fleet suffices, keep the plan and serve one more commuter."""
+        firsts = self.network.firsts
+        while self.fits_the_fleet():
+            left = self.rng.permutation(firsts[self.traffic.lengths[firsts] == 0])
+            if len(firsts) - len(left) > self.matched:
+                self.matched = len(firsts) - len(left)
+                self.keep()
+            if not any(admit(self.network, self.traffic, self.room, prices, first) for first in left):
+                return
+
+    def fits_the_fleet(self) -> bool:
+        return bool((self.traffic.brought <= self.network.anywhere).all())
+
+    def keep(self) -> None:
+        self.best = Kept(self.traffic.legs.copy(), self.traffic.lengths.copy())
+
+    def legs(self) -> list[Leg]:
+        steps, modes = self.network.steps.tolist(), {BY_TRAIN: TRAIN, ON_FOOT: WALK}
+        numbers: dict[tuple[int, ...], int] = {}
+        used, riders = [], Counter[tuple[int, int]]()
+        for trip, length in enumerate(self.best.lengths):
+            for by, source, depart, target, arrive in self.best.legs[trip, :length].tolist():
+                link = numbers.setdefault(
+                    (modes.get(by, CAR), source, steps[depart], target, steps[arrive]), len(numbers)
+                )
+                used.append((trip, link))
+                riders[by, link] += 1
+        drives = {
+            (by, link): -(-count // self.network.seats[by]) for (by, link), count in riders.items() if by >= 0
+        }
+        links = Links(np.array(list(numbers), np.int64).reshape(-1, 5), {})
+        return as_legs(links, used, seat_riders(self.problem, links, self.pools, used, drives))
