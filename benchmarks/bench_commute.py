@@ -69,5 +69,6 @@ def large() -> Iterator[Figure]:
 
 
 def figures() -> Iterator[Figure]:
+    solved((0, "auto"))  # To compile.
     yield from table()
     yield from large()

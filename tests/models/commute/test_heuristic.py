@@ -49,6 +49,12 @@ def test_a_plan_is_valid_at_any_limit_and_repeatable(seed):
     assert later == searched(problem, 5) != searched(problem, 5, seed=1)
 
 
+def test_cars_with_a_start_serve_at_least_those_who_live_beside_them():
+    trips = [trip for k in range(60) for trip in ((k, k, 60, 0, 70, 61 - k), (k, 60, k, 100, 170, 61 - k))]
+    problem = on_a_road(np.arange(61), trips, [(1, home) for home in range(0, 60, 3)])
+    assert check_plan(problem, searched(problem, 1)).matched >= 20
+
+
 def test_a_car_is_left_on_the_way_for_the_next_commuter():
     """Rider 0 must leave the only car at 1 and walk on, or rider 1 has none."""
     problem = on_a_road([0, 4, 5, 9], [(0, 0, 2, 0, 7, 7), (1, 1, 3, 4, 9, 5)], [(1, 0)])

@@ -7,6 +7,7 @@ fixed, it saves time.
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import chain, repeat
 from time import perf_counter
 
 import numpy as np
@@ -25,11 +26,14 @@ from vssbatch.models.commute.search.traffic import (
 from vssbatch.models.commute.seating import as_legs, seat_riders
 from vssbatch.models.solving import Stop
 
-BATCH, POLISH_SHARE = 500, 0.25
+BATCH, TRIES, POLISH_SHARE = 500, 40, 0.25
 MOVES_PER_CUBE, MOVES_PER_ITERATION = 100, 1000
 """By default the moves grow with the cube of the commuters, so that a small group is done at once."""
-LACKING, RUSH_CAR, HOT, COLD = 4.5, 10.0, 2.0, 0.8
+CAR_PRICE, HOT, COLD = 15.0, 2.0, 0.8
 """While matching, in typical trips' steps of driving."""
+RUSH_SHARES = 0.22, 0.65
+"""Of a car's price, if all cars have a start and if none has. One that is saved where it must start is of
+little use."""
 POLISH_LACKING, POLISH_HOT, POLISH_COLD = 2.0, 0.15, 0.01
 """While polishing, in the cost of a typical trip alone."""
 
@@ -42,7 +46,9 @@ def search_plan(seed: int, problem: Commute, wanted: list[int], stop: Stop) -> l
     network, everyone = search.network, len(search.network.firsts)
     typical = float(network.least[network.origin[wanted], network.destination[wanted]].mean())
     moves = MOVES_PER_CUBE * everyone**3 if stop.iterations is None else MOVES_PER_ITERATION * stop.iterations
-    prices = Prices(LACKING * typical, 0.0, RUSH_CAR * typical, 1.0, 0.0, 0.0)
+    share = float(np.interp(network.anywhere.sum() / len(problem.cars), (0, 1), RUSH_SHARES))
+    rush_car = share * CAR_PRICE * typical
+    prices = Prices(CAR_PRICE * typical - rush_car, 0.0, rush_car, 1.0, 0.0, 0.0)
     search.compile(prices)
     began = perf_counter()
     search.admit_more(prices)
@@ -87,7 +93,7 @@ class Search:
         self.matched, self.moves = 0, 0
 
     def compile(self, prices: Prices) -> None:
-        admit(self.network, self.traffic, self.room, prices, self.network.firsts[0])
+        admit(self.network, self.traffic, self.room, prices, self.network.firsts[0], False)
         anneal(self.network, self.traffic, self.room, prices, 0, np.inf)
         cost_of(self.network, self.traffic, prices)
         restore(self.network, self.traffic, self.best)
@@ -105,14 +111,15 @@ class Search:
         self.moves += max(anneal(self.network, self.traffic, self.room, prices, BATCH, to_beat), BATCH // 50)
 
     def admit_more(self, prices: Prices) -> None:
-        """While the fleet suffices, keep the plan and serve one more commuter."""
+        """While the fleet suffices, keep the plan and serve one more commuter: one who fits in, if one is found."""
         firsts = self.network.firsts
         while self.fits_the_fleet():
             left = self.rng.permutation(firsts[self.traffic.lengths[firsts] == 0])
             if len(firsts) - len(left) > self.matched:
                 self.matched = len(firsts) - len(left)
                 self.keep()
-            if not any(admit(self.network, self.traffic, self.room, prices, first) for first in left):
+            tries = chain(zip(left[:TRIES], repeat(True)), zip(left, repeat(False)))
+            if not any(admit(self.network, self.traffic, self.room, prices, *each) for each in tries):
                 return
 
     def fits_the_fleet(self) -> bool:

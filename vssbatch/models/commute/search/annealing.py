@@ -67,10 +67,12 @@ def anneal(network: Network, traffic: Traffic, room: Room, prices: Prices, moves
 
 
 @entry
-def admit(network: Network, traffic: Traffic, room: Room, prices: Prices, first: int) -> bool:
-    """Serve the commuter whose first trip this is, whatever cars that takes."""
+def admit(network: Network, traffic: Traffic, room: Room, prices: Prices, first: int, must_fit: bool) -> bool:
+    """Serve the commuter whose first trip this is. Unless she `must_fit`, that may take cars beyond the fleet."""
     _take_all(network, traffic, room, first, True)
-    is_served = _recreate(network, traffic, room, prices)
+    is_served = _recreate(network, traffic, room, prices) and not (
+        must_fit and cars_lacking(network, traffic)
+    )
     _end_move(network, traffic, room, is_served)
     return is_served
 
