@@ -32,8 +32,9 @@ def table() -> Iterator[Figure]:
         found = pool.map(solved, product(range(len(NAMES)), ("auto", "direct")))
         for name, ours, direct in zip(NAMES, found, found, strict=True):
             auto_is, direct_is = (
-                f"{row['matched']} matched, at most {row['most_matched']}, gap {row['gap'] or 0:.2%}, "
-                f"{row['seconds']:.1f} s"
+                f"{row['matched']} matched, at most {row['most_matched']}, "
+                + ("" if row["gap"] is None else f"gap {row['gap']:.2%}, ")
+                + f"{row['seconds']:.1f} s"
                 for row in (ours, direct)
             )
             is_met = (

@@ -20,11 +20,9 @@ ROLES: set[str] = set()
 class Layout:
     """A kind of table.
 
-    Each role has patterns, best first. A pattern lists the meanings that a header has, no more and no
-    fewer; those that end in "?" may be absent. One that starts with "=" is a regular expression for the
-    `plain` header. Two equally
-    good columns are an error, unless the role
-    is in `first_of_equals`.
+    Each role has patterns, best first. A pattern lists the meanings that a header has, no more and no fewer; those
+    that end in "?" may be absent. One that starts with "=" is a regular expression for the `plain` header. Two
+    equally good columns are an error, unless the role is in `first_of_equals`.
     """
 
     kind: str

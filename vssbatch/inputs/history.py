@@ -174,10 +174,9 @@ def _clock_notes(digests: Sequence[_Digest], timezone: str) -> list[str]:
     by_hour, notes = np.sum([digest.by_hour for digest in digests], axis=0), []
     if by_hour.sum() >= _ENOUGH and (by_hour.argmax() < 5 or by_hour[1:5].sum() > by_hour.sum() / 5):
         notes.append(
-            f"{by_hour[1:5].sum() / by_hour.sum():.0%} of the trips start from 01:00 to 05:00, and the "
-            "busiest hour begins at "
-            f"{by_hour.argmax():02d}:00. Check the time zone, {timezone}. Times in UTC need a Z, or UTC "
-            "in their header."
+            f"{by_hour[1:5].sum() / by_hour.sum():.0%} of the trips start from 01:00 to 05:00, and the busiest "
+            f"hour begins at {by_hour.argmax():02d}:00. Check the time zone, {timezone}. Times in UTC need a Z, "
+            "or UTC in their header."
         )
     if step_s := max(digest.rounding_s for digest in digests):
         notes.append(

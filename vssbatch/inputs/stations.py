@@ -72,9 +72,8 @@ def read_stations(files: Sequence[str], *, needs_capacity: bool = True) -> Read:
             moved := places.filter(apart_m(*places.drop("station_id").to_numpy().T) > MOVED_M)["station_id"]
         ).len():
             notes.append(
-                f"{named(files)}: these ids are listed at places far apart, so their earlier trips count "
-                "at the wrong one: "
-                f"{examples(moved.unique().sort())}. Begin [demand] after the move."
+                f"{named(files)}: these ids are listed at places far apart, so their earlier trips count at the "
+                f"wrong one: {examples(moved.unique().sort())}. Begin [demand] after the move."
             )
     if frame.height > MOST_STATIONS:
         raise InputError(

@@ -92,9 +92,8 @@ class CitySettings(Settings):
     day_first: bool | None = None
     """Whether 10/01/2016 is in January. Default: each file's dates decide."""
     snap_m: float | None = Field(None, ge=0, le=5000)
-    """Put the end of a trip that has coordinates but no station at the nearest one within this distance.
-    Default: 150 for
-    files with no station ids at all, else 0."""
+    """Put the end of a trip that has coordinates but no station at the nearest one within this distance. Default:
+    150 for files with no station ids at all, else 0."""
     walk_kmh: float = Field(WALK_KMH, gt=0)
     """Walking speed along streets, where `travel_times` is silent."""
     drive_kmh: float = Field(DRIVE_KMH, gt=0)

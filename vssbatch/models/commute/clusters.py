@@ -24,9 +24,8 @@ class Cluster:
 
 
 def unlikeness(problem: Commute) -> Floats:
-    """[commuter, commuter]: in steps, how far each trip of one is from the likeliest of the other's, to share
-    a car with
-    it or to hand one over."""
+    """[commuter, commuter]: in steps, how far each trip of one is from the likeliest of the other's, to share a car
+    with it or to hand one over."""
     commuter, origin, destination, earliest, latest, _ = np.array(problem.trips).T
     drive = np.minimum(problem.drive, 1000) * ~np.eye(len(problem.drive), dtype=bool)
     apart = np.abs(np.subtract.outer(earliest, earliest)) + np.abs(np.subtract.outer(latest, latest))

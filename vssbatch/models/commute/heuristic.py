@@ -1,8 +1,7 @@
 """Annealing for Car2work: a valid plan at any time, for any number of commuters.
 
-It serves one commuter more than the best plan so far, and anneals until the fleet suffices again. Then, with
-the matches
-fixed, it saves time.
+It serves one commuter more than the best plan so far, and anneals until the fleet suffices again. Then, with the
+matches fixed, it saves time.
 """
 
 from collections import Counter
@@ -18,11 +17,7 @@ from vssbatch.models.commute.problem import Commute, Leg
 from vssbatch.models.commute.search.annealing import Kept, Room, admit, anneal, cost_of, restore
 from vssbatch.models.commute.search.network import network_of
 from vssbatch.models.commute.search.routing import Prices, labels_for
-from vssbatch.models.commute.search.traffic import (
-    BY_TRAIN,
-    ON_FOOT,
-    no_traffic,
-)
+from vssbatch.models.commute.search.traffic import BY_TRAIN, ON_FOOT, no_traffic
 from vssbatch.models.commute.seating import as_legs, seat_riders
 from vssbatch.models.solving import Stop
 
@@ -42,38 +37,42 @@ def search_plan(seed: int, problem: Commute, wanted: list[int], stop: Stop) -> l
     """For the `wanted` trips, which are all those of some commuters. Compiling comes on top of the time limit."""
     if not wanted or not problem.cars:
         return []
-    search, weights = Search(problem, wanted, np.random.default_rng(seed)), problem.weights
-    network, everyone = search.network, len(search.network.firsts)
+    search = Search(problem, wanted, np.random.default_rng(seed))
+    search.compile()
+    began, network, is_timed = perf_counter(), search.network, stop.iterations is None
     typical = float(network.least[network.origin[wanted], network.destination[wanted]].mean())
-    moves = MOVES_PER_CUBE * everyone**3 if stop.iterations is None else MOVES_PER_ITERATION * stop.iterations
-    share = float(np.interp(network.anywhere.sum() / len(problem.cars), (0, 1), RUSH_SHARES))
-    rush_car = share * CAR_PRICE * typical
-    prices = Prices(CAR_PRICE * typical - rush_car, 0.0, rush_car, 1.0, 0.0, 0.0)
-    search.compile(prices)
-    began = perf_counter()
+    moves = MOVES_PER_CUBE * len(network.firsts) ** 3
+    moves = moves if stop.iterations is None else MOVES_PER_ITERATION * stop.iterations
+    _match(search, typical, search.cooling(HOT, COLD, moves, (1 - POLISH_SHARE) * stop.seconds, is_timed))
+    left_s = left_of(stop, began).seconds
+    _polish(search, typical, search.cooling(POLISH_HOT, POLISH_COLD, POLISH_SHARE * moves, left_s, is_timed))
+    return search.legs()
+
+
+def _match(search: "Search", typical: float, heats: Iterator[float]) -> None:
+    share = np.interp(search.network.anywhere.sum() / len(search.problem.cars), (0, 1), RUSH_SHARES)
+    rush_car = float(share) * CAR_PRICE * typical
+    prices = Prices(lacking=CAR_PRICE * typical - rush_car, rush_car=rush_car, car_time=1.0)
     search.admit_more(prices)
-    for heat in search.cooling(HOT, COLD, moves, (1 - POLISH_SHARE) * stop.seconds, stop.iterations is None):
-        if search.matched == everyone:
+    for heat in heats:
+        if search.matched == len(search.network.firsts):
             break
         search.anneal(prices._replace(heat=heat * typical), np.inf)
         search.admit_more(prices)
+
+
+def _polish(search: "Search", typical: float, heats: Iterator[float]) -> None:
+    network, weights = search.network, search.problem.weights
+    car, car_time, commuter_time = map(float, (weights.spare_car, weights.car_time, weights.commuter_time))
+    alone = typical * (car_time + commuter_time) + car
+    prices = Prices(POLISH_LACKING * alone + 1, car, 0.0, car_time, commuter_time)
     restore(network, search.traffic, search.best)
-    alone = typical * (weights.car_time + weights.commuter_time) + weights.spare_car
-    prices = Prices(
-        *map(
-            float,
-            (POLISH_LACKING * alone + 1, weights.spare_car, 0, weights.car_time, weights.commuter_time, 0),
-        )
-    )
-    best, left_s = cost_of(network, search.traffic, prices), left_of(stop, began).seconds
-    for heat in search.cooling(
-        POLISH_HOT, POLISH_COLD, POLISH_SHARE * moves, left_s, stop.iterations is None
-    ):
+    best = cost_of(network, search.traffic, prices)
+    for heat in heats:
         search.anneal(prices._replace(heat=heat * alone), best)
         if search.fits_the_fleet() and (cost := cost_of(network, search.traffic, prices)) < best:
             best = cost
             search.keep()
-    return search.legs()
 
 
 class Search:
@@ -92,7 +91,8 @@ class Search:
         )
         self.matched, self.moves = 0, 0
 
-    def compile(self, prices: Prices) -> None:
+    def compile(self) -> None:
+        prices = Prices()
         admit(self.network, self.traffic, self.room, prices, self.network.firsts[0], False)
         anneal(self.network, self.traffic, self.room, prices, 0, np.inf)
         cost_of(self.network, self.traffic, prices)

@@ -110,8 +110,8 @@ class DispatchStep(Step[DispatchSettings]):
         )
         job.say(
             f"From {clock(now_s)}, {stops['truck'].n_unique()} of the {len(trucks)} trucks have work: "
-            f"{stops.height} stops, "
-            f"loading {stops['loaded'].sum()} bikes and unloading {stops['unloaded'].sum()}."
+            f"{stops.height} stops, loading {stops['loaded'].sum()} bikes and unloading "
+            f"{stops['unloaded'].sum()}."
         )
 
     def _simulate(self, job: Job, dispatcher: Dispatcher, trucks: list[Truck]) -> None:
@@ -136,9 +136,8 @@ class DispatchStep(Step[DispatchSettings]):
             )
             job.say(
                 f"On {row['days']:,} {row['source']} days, daytime trucks under `{row['policy']}` save "
-                f"{row['saved_h']:,.1f} of "
-                f"{row['saved_h'] + row['excess_h']:,.1f} rider hours a day{interval}, and drive "
-                f"{row['distance_km']:,.0f} km."
+                f"{row['saved_h']:,.1f} of {row['saved_h'] + row['excess_h']:,.1f} rider hours a day{interval}, "
+                f"and drive {row['distance_km']:,.0f} km."
             )
 
 

@@ -146,14 +146,13 @@ class ReliabilityStep(Step[ReliabilitySettings]):
         left_out = fitted.left_out or {}
         job.assume(
             f"Demand is inferred from snapshots. {left_out['stale_report']:,} stale and "
-            f"{left_out['repeated_report']:,} repeated "
-            f"reports add nothing, and {fitted.truck_moves:,} large changes are taken for trucks'."
+            f"{left_out['repeated_report']:,} repeated reports add nothing, and {fitted.truck_moves:,} large "
+            "changes are taken for trucks'."
         )
         if fitted.unwatched is not None and len(fitted.unwatched):
             job.warn(
-                f"{len(fitted.unwatched):,} stations were watched for under a day, so their demand is "
-                "mostly the city's "
-                f"average: {stations.some(fitted.unwatched)}."
+                f"{len(fitted.unwatched):,} stations were watched for under a day, so their demand is mostly the "
+                f"city's average: {stations.some(fitted.unwatched)}."
             )
         return fitted
 

@@ -17,10 +17,9 @@ class Network(NamedTuple):
     """Trips keep their numbers. `before` and `after` chain those of a commuter, and `firsts` begin the chains.
 
     `least` is the fewest steps between two places by any mode. A row of `trains` is a target and an arrival; those
-    that leave a place at a step begin at `trains_from[step * places + place]`, as `walks` do at `walks_from[place]`.
-    `seats`, `starting` (by place) and `anywhere` describe each pool of cars. `steps` are those that are left;
-    each belongs
-    to a `rush`, an unbroken run of them, and those begin at `rush_from`.
+    that leave a place at a step begin at `trains_from[step * places + place]`, as `walks` do at
+    `walks_from[place]`. `seats`, `starting` (by place) and `anywhere` describe each pool of cars. `steps` are those
+    that are left; each belongs to a `rush`, an unbroken run of them, and those begin at `rush_from`.
     """
 
     origin: Ints

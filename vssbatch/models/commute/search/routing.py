@@ -38,12 +38,12 @@ class Prices(NamedTuple):
     """`lacking` is for each car beyond the fleet, `car` for each that moves, and `rush_car` for each that a
     rush takes."""
 
-    lacking: float
-    car: float
-    rush_car: float
-    car_time: float
-    commuter_time: float
-    heat: float
+    lacking: float = 0.0
+    car: float = 0.0
+    rush_car: float = 0.0
+    car_time: float = 0.0
+    commuter_time: float = 0.0
+    heat: float = 0.0
 
 
 class Labels(NamedTuple):

@@ -30,9 +30,8 @@ class Traffic(NamedTuple):
     """`lengths` counts each trip's `legs`, and is 0 while it is not served.
 
     The `links` that cars drive from [step, place] are a list that begins at `heads`. `outflow` is departures less
-    arrivals of cars at [pool, place, step], and `peaks` describes its running sum over each rush and the
-    `DAY`. `brought` counts the cars that each
-    pool needs beyond those with a start.
+    arrivals of cars at [pool, place, step], and `peaks` describes its running sum over each rush and the `DAY`.
+    `brought` counts the cars that each pool needs beyond those with a start.
     """
 
     legs: Ints
