@@ -15,6 +15,7 @@ from vssbatch.steps.job import Job
 from vssbatch.steps.products import Calendar, History, Rates, Stations
 from vssbatch.steps.step import Step
 from vssbatch.steps.weather import with_weather
+from vssbatch.words import counted
 
 MOST_DAYS = 130
 """The fitted model looks no further back: half a year of weekdays, which also bounds its memory."""
@@ -70,7 +71,7 @@ class DemandModelStep(Step[DemandSettings]):
         )
         if len(closed := np.flatnonzero(~fit.is_open[-1])):
             job.warn(
-                f"{len(closed):,} stations have stopped seeing trips, so they are taken to be closed and get no "
+                f"Trips have stopped at {counted(len(closed), 'station')}, taken to be closed and given no "
                 f"demand: {job.get(Stations).some(closed)}."
             )
 
