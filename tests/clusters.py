@@ -10,6 +10,13 @@ from pathlib import Path
 
 import psutil
 
+from vssbatch.engine.cluster import FEWER_SWEEPS
+
+QUICKER = {
+    "DASK_DISTRIBUTED__WORKER__PRELOAD": repr([FEWER_SWEEPS]),
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+}
+
 
 def until(condition, seconds=90):
     """The condition's first true value."""
@@ -26,7 +33,7 @@ class Processes:
     def __init__(self, folder, **environment):
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
-        self.environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(self.folder)} | environment
+        self.environment = os.environ | QUICKER | {"DASK_TEMPORARY_DIRECTORY": str(self.folder)} | environment
         self.started = []
 
     def __enter__(self):

@@ -1,5 +1,7 @@
 """The `vssbatch` command. Commands import what they need when they are called, which keeps `--help` quick."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -51,6 +53,9 @@ def options(
 
 def main() -> None:
     """Exit with 0 on success, 1 for a failed run, and 2 for a bad spec or input."""
+    # Sweeping the libraries' objects, as they load and again at exit, would take a third of a short command.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="vssbatch")
     except VssbatchError as error:

@@ -18,6 +18,8 @@ from vssbatch.errors import InputError, RunError
 
 LOOPBACK = "127.0.0.1"
 ANSWER_S = 10
+FEWER_SWEEPS = "import gc\ngc.set_threshold(100_000)"
+"""For our own workers. Importing, compiling and building models make many objects and little garbage."""
 
 
 @contextmanager
@@ -101,6 +103,7 @@ def _local(workers: int) -> Iterator[Client]:
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,
             memory_limit=None,
+            preload=FEWER_SWEEPS,
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
