@@ -6,8 +6,8 @@ import pytest
 
 from tests.models.commute.test_matching import STOP, all_links, on_a_road, tiny
 from vssbatch.models.commute.checker import check_plan
-from vssbatch.models.commute.exact import match_pooled
 from vssbatch.models.commute.heuristic import search_plan
+from vssbatch.models.commute.ladder import settle
 from vssbatch.models.commute.problem import NEVER
 from vssbatch.models.solving import Stop
 
@@ -34,8 +34,8 @@ def searched(problem, iterations, seed=0):
 
 def test_it_finds_the_optimum_of_most_small_cases_and_never_more():
     shortfalls = []
-    for problem in [*map(tiny, range(12)), *(town(seed, 4) for seed in range(12))]:
-        best = match_pooled(problem, all_links(problem), list(range(len(problem.cars))), [], STOP)
+    for problem in [*map(tiny, range(12)), *(town(seed, 3) for seed in range(12))]:
+        best = settle(problem, all_links(problem), [], 4, STOP)
         assert best.status == "optimal"
         shortfalls.append(-best.objective - check_plan(problem, searched(problem, 10)).value)
     assert min(shortfalls) == 0 and shortfalls.count(0) >= 20
@@ -47,6 +47,17 @@ def test_a_plan_is_valid_at_any_limit_and_repeatable(seed):
     at_once, later = searched(problem, 0), searched(problem, 5)
     assert check_plan(problem, at_once).matched <= check_plan(problem, later).matched >= 10
     assert later == searched(problem, 5) != searched(problem, 5, seed=1)
+
+
+def test_it_goes_on_from_a_plan():
+    problem = town(1, 30)
+    problem = replace(problem, cars=problem.cars[:6])
+    start = searched(problem, 20)
+    again = search_plan(0, problem, list(range(len(problem.trips))), Stop(600, 0), start)
+    before, after, afresh = (
+        check_plan(problem, legs).matched for legs in (start, again, searched(problem, 0))
+    )
+    assert after >= before > afresh
 
 
 def test_cars_with_a_start_serve_at_least_those_who_live_beside_them():

@@ -7,9 +7,9 @@ import pytest
 
 from vssbatch.engine.tasks import LocalWork
 from vssbatch.models.commute.checker import check_plan
-from vssbatch.models.commute.clusters import upper_bound
+from vssbatch.models.commute.clusters import draw_clusters, search_cluster, upper_bound
 from vssbatch.models.commute.decomposition import decompose, forbid, match_by_decomposition
-from vssbatch.models.commute.exact import chosen, match_directly, match_pooled
+from vssbatch.models.commute.exact import chosen, match_directly
 from vssbatch.models.commute.formulation import routing_model, tie_by_link
 from vssbatch.models.commute.ladder import most_matches, settle
 from vssbatch.models.commute.links import find_links
@@ -101,12 +101,11 @@ def test_the_methods_equal_brute_force_with_or_without_link_reduction(seed):
     best, whole = brute_force(problem), all_links(problem, reduce=False)
     solved = [
         *by_every_method(problem),
-        match_pooled(problem, whole, list(range(len(problem.cars))), [], STOP),
+        settle(problem, whole, [], 3, STOP),
     ]
     assert [(each.status, check_plan(problem, each.solution).value) for each in solved] == [
         ("optimal", best)
     ] * 4
-    assert settle(problem, whole, [], 3, STOP).objective == -best
     assert len(all_links(problem).rows) < len(whole.rows)
     assert upper_bound(problem, dict(enumerate(methods.fewest_steps(problem)))) >= best
 
@@ -173,6 +172,11 @@ def test_clusters_give_a_valid_plan_and_bound_near_the_optimum(monkeypatch):
     monkeypatch.setattr(methods, "MOST_LINKS", 0)
     monkeypatch.setattr(methods, "CLUSTER", 5)
     solved = methods.match(job, "auto", problem, steps, Stop(100, 3))
+    clusters = draw_clusters(problem, list(range(18)), 5, 0)
+    assert sorted(who for each in clusters for who in each.commuters) == list(range(18))
+    assert sorted(car for each in clusters for car in each.cars) == list(range(7))
+    apart = [leg for each in clusters for leg in search_cluster(each, problem, Stop(100, 3))]
+    assert 8 <= check_plan(problem, apart).matched <= check_plan(problem, solved.solution).matched
     assert (
         check_plan(problem, solved.solution).matched >= 16
         and solved.bound <= solved.objective

@@ -1,26 +1,21 @@
-"""For many commuters: groups that are close in space and time, each solved exactly; and a bound on the whole."""
+"""For many commuters: groups that are close in space and time, each searched on its own; and a bound on the whole."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from vssbatch.models.arrays import Floats
-from vssbatch.models.commute.checker import check_plan
-from vssbatch.models.commute.exact import match_pooled
-from vssbatch.models.commute.links import find_links
+from vssbatch.models.commute.heuristic import search_plan
 from vssbatch.models.commute.problem import ANYWHERE, NEVER, NO_CAR, Commute, Leg
 from vssbatch.models.solving import Stop
-
-MOST_LINKS = 30_000
 
 
 @dataclass(frozen=True, eq=False)
 class Cluster:
     commuters: list[int]
     cars: list[int]
-    legs: list[Leg]
+    seed: int
 
 
 def unlikeness(problem: Commute) -> Floats:
@@ -40,76 +35,29 @@ def unlikeness(problem: Commute) -> Floats:
     return total / np.maximum(np.bincount(commuter), 1)[:, None]
 
 
-def draw_clusters(
-    problem: Commute,
-    commuters: list[int],
-    unlike: Floats,
-    legs: list[Leg],
-    size: int,
-    rng: np.random.Generator,
-) -> list[Cluster]:
-    """Each grows from a random commuter, by whole parties who are linked through cars. Spare cars go where the
-    unmatched are: those with a start to the nearest of them, and the others in turn."""
-    count, rides = (
-        len(unlike),
-        np.array(
-            [(problem.trips[leg.trip].commuter, leg.car) for leg in legs if leg.car != NO_CAR], np.int64
-        ).reshape(-1, 2),
-    )
-    graph = sparse.coo_array(
-        (np.ones(len(rides)), (rides[:, 0], count + rides[:, 1])), (count + len(problem.cars),) * 2
-    )
-    party = connected_components(graph, directed=False)[1][:count]
-    left, groups = np.isin(np.arange(count), commuters), []
-    while left.any():
-        own = party == party[seed := rng.choice(np.flatnonzero(left))]
-        for other in np.argsort(unlike[seed] * rng.uniform(0.7, 1.3, count), kind="stable"):
-            if own.sum() >= size:
-                break
-            if left[other] and (joined := own | (party == party[other])).sum() <= 1.3 * size:
-                own = joined
-        groups.append(own)
-        left &= ~own
-    clusters = [
-        Cluster(
-            np.flatnonzero(own).tolist(),
-            np.unique(rides[own[rides[:, 0]], 1]).tolist(),
-            [leg for leg in legs if own[problem.trips[leg.trip].commuter]],
-        )
-        for own in groups
-    ]
-    wanting = np.array(
-        [
-            len(each.commuters) - len({problem.trips[leg.trip].commuter for leg in each.legs}) + 0.1
-            for each in clusters
-        ]
-    )
-    origins, given = (
-        [[trip.origin for trip in problem.trips if own[trip.commuter]] for own in groups],
-        np.zeros(len(groups)),
-    )
-    for car in sorted(set(range(len(problem.cars))) - set(rides[:, 1].tolist())) if clusters else ():
-        start, worth = problem.cars[car].start, wanting / (2 * given + 1)
-        if start != ANYWHERE:
-            worth = worth / np.array(
-                [1e-3 if start in own else problem.drive[start, own].min() for own in origins]
-            )
-        clusters[best := int(worth.argmax())].cars.append(car)
-        given[best] += 1
+def draw_clusters(problem: Commute, commuters: list[int], size: int, seed: int) -> list[Cluster]:
+    """Each grows from a random commuter. Cars go by the clusters' sizes, and those with a start to one that is near."""
+    rng, unlike, left, groups = np.random.default_rng(seed), unlikeness(problem), np.array(commuters), []
+    for own in np.array_split(left, math.ceil(len(left) / size)):
+        left = left[np.argsort(unlike[rng.choice(left), left], kind="stable")]
+        groups.append(np.sort(left[: len(own)]).tolist())
+        left = left[len(own) :]
+    clusters, trips = [Cluster(own, [], int(rng.integers(1 << 63))) for own in groups], problem.trips_of()
+    origins = [[problem.trips[trips[commuter][0]].origin for commuter in own] for own in groups]
+    for number, car in enumerate(problem.cars):
+        worth = np.array([len(each.commuters) / (2 * len(each.cars) + 1) for each in clusters])
+        if car.start != ANYWHERE:
+            worth /= [1e-3 if car.start in own else problem.drive[car.start, own].min() for own in origins]
+        clusters[int(worth.argmax())].cars.append(number)
     return clusters
 
 
-def improve(cluster: Cluster, problem: Commute, stop: Stop) -> tuple[list[Leg], bool]:
-    """The cluster's legs, no worse than before, and whether the solver ran to its end. It meets only at its
-    own places."""
+def search_cluster(cluster: Cluster, problem: Commute, stop: Stop) -> list[Leg]:
     trips = [k for k, trip in enumerate(problem.trips) if trip.commuter in cluster.commuters]
-    places = problem.places_of(trips, cluster.cars)
-    places[[leg.target for leg in cluster.legs]] = True
-    if (links := find_links(problem, trips, places, MOST_LINKS)) is None:
-        return cluster.legs, False
-    solved = match_pooled(problem, links, cluster.cars, cluster.legs, stop)
-    legs = max(solved.solution, cluster.legs, key=lambda each: check_plan(problem, each).value)
-    return legs, solved.status == "optimal"
+    legs = search_plan(
+        cluster.seed, replace(problem, cars=[problem.cars[k] for k in cluster.cars]), trips, stop
+    )
+    return [leg if leg.car == NO_CAR else leg._replace(car=cluster.cars[leg.car]) for leg in legs]
 
 
 def upper_bound(problem: Commute, quickest: dict[int, int]) -> float:

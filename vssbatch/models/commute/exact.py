@@ -46,12 +46,6 @@ class Pooled:
         return as_legs(self.links, used, seat_riders(self.problem, self.links, self.pools, used, drives))
 
 
-def match_pooled(problem: Commute, links: Links, cars: list[int], start: list[Leg], stop: Stop) -> Plan:
-    began, pooled = perf_counter(), Pooled(problem, links, cars)
-    answer = solve_from(pooled.model, links, pooled.pools, start, left_of(stop, began))
-    return as_plan(problem, cars, pooled.legs() if answer.has_solution else start, answer, began)
-
-
 def solve_from(
     model: Any,
     links: Links,

@@ -5,7 +5,7 @@ matches fixed, it saves time.
 """
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, repeat
 from time import perf_counter
 
@@ -33,12 +33,18 @@ POLISH_LACKING, POLISH_HOT, POLISH_COLD = 2.0, 0.15, 0.01
 """While polishing, in the cost of a typical trip alone."""
 
 
-def search_plan(seed: int, problem: Commute, wanted: list[int], stop: Stop) -> list[Leg]:
-    """For the `wanted` trips, which are all those of some commuters. Compiling comes on top of the time limit."""
+def search_plan(
+    seed: int, problem: Commute, wanted: list[int], stop: Stop, start: Sequence[Leg] = ()
+) -> list[Leg]:
+    """For the `wanted` trips, which are all those of some commuters. Compiling comes on top of the time limit.
+
+    `start` is put together from other searches. Its riders may fill fewer cars here, so the result can be worse.
+    """
     if not wanted or not problem.cars:
         return []
     search = Search(problem, wanted, np.random.default_rng(seed))
     search.compile()
+    search.begin_at(start)
     began, network, is_timed = perf_counter(), search.network, stop.iterations is None
     typical = float(network.least[network.origin[wanted], network.destination[wanted]].mean())
     moves = MOVES_PER_CUBE * len(network.firsts) ** 3
@@ -68,7 +74,7 @@ def _polish(search: "Search", typical: float, heats: Iterator[float]) -> None:
     prices = Prices(POLISH_LACKING * alone + 1, car, 0.0, car_time, commuter_time)
     restore(network, search.traffic, search.best)
     best = cost_of(network, search.traffic, prices)
-    for heat in heats:
+    for heat in heats if search.matched else ():
         search.anneal(prices._replace(heat=heat * alone), best)
         if search.fits_the_fleet() and (cost := cost_of(network, search.traffic, prices)) < best:
             best = cost
@@ -97,6 +103,16 @@ class Search:
         anneal(self.network, self.traffic, self.room, prices, 0, np.inf)
         cost_of(self.network, self.traffic, prices)
         restore(self.network, self.traffic, self.best)
+
+    def begin_at(self, legs: Sequence[Leg]) -> None:
+        start, steps = Kept(self.best.legs.copy(), self.best.lengths.copy()), self.network.steps
+        pool_of = {car: number for number, pool in enumerate(self.pools) for car in pool}
+        for leg in sorted(legs, key=lambda leg: leg.depart):
+            by = pool_of[leg.car] if leg.mode == "car" else BY_TRAIN if leg.mode == "train" else ON_FOOT
+            depart, arrive = np.searchsorted(steps, (leg.depart, leg.arrive))
+            start.legs[leg.trip, start.lengths[leg.trip]] = by, leg.source, depart, leg.target, arrive
+            start.lengths[leg.trip] += 1
+        restore(self.network, self.traffic, start)
 
     def cooling(
         self, hot: float, cold: float, moves: float, seconds: float, by_clock: bool

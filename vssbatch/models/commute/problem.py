@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from vssbatch.models.arrays import Bools, Ints, require
+from vssbatch.models.arrays import Ints, require
 
 Mode = Literal["car", "train", "walk"]
 NO_CAR = ANYWHERE = -1
@@ -87,12 +87,3 @@ class Commute:
         for number, trip in enumerate(self.trips):
             found.setdefault(trip.commuter, []).append(number)
         return found
-
-    def places_of(self, trips: list[int], cars: list[int]) -> Bools:
-        """The ends of these trips, where these cars start, and the stops."""
-        is_used = np.zeros(len(self.drive) + 1, bool)
-        is_used[[end for k in trips for end in self.trips[k][1:3]] + [self.cars[v].start for v in cars]] = (
-            True
-        )
-        is_used[self.trains[:, [0, 2]]] = True
-        return is_used[:-1]

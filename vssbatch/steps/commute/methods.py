@@ -8,7 +8,7 @@ from time import perf_counter
 import numpy as np
 
 from vssbatch.models.commute.checker import check_plan
-from vssbatch.models.commute.clusters import draw_clusters, improve, unlikeness, upper_bound
+from vssbatch.models.commute.clusters import draw_clusters, search_cluster, upper_bound
 from vssbatch.models.commute.decomposition import match_by_decomposition
 from vssbatch.models.commute.exact import Plan, left_of, match_directly
 from vssbatch.models.commute.heuristic import search_plan
@@ -16,14 +16,13 @@ from vssbatch.models.commute.ladder import most_matches, settle
 from vssbatch.models.commute.links import Links, find_links, quickest, soonest_arrival
 from vssbatch.models.commute.problem import Commute, Leg
 from vssbatch.models.solving import Solved, Status, Stop
-from vssbatch.models.streams import stream
+from vssbatch.models.streams import stream, stream_key
 from vssbatch.steps.job import Job
 
 MOST_LINKS, MOST_BINARIES = 60_000, 1_000_000
 """Over all trips: for the pooled model, and times the cars for the thesis' own."""
-CLUSTER, LARGEST_CLUSTER, CLUSTER_S = 8, 24, 3.0
-SEARCHES, STALL_ROUNDS = 2, 3
-SEARCH_SHARE, LARGE_SEARCH_SHARE, LP_SHARE = 0.45, 0.8, 0.4
+CLUSTER, SEARCHES = 50, 2
+CLUSTER_SHARE, SEARCH_SHARE, LP_SHARE = 0.25, 0.45, 0.4
 """Of the time that is left."""
 
 
@@ -51,30 +50,29 @@ def match(job: Job, method: str, problem: Commute, steps: dict[int, int], stop: 
         solved = work.call(
             match_directly if method == "direct" else match_by_decomposition, problem, links, cars, stop
         )
+    elif links is None:
+        solved = _in_clusters(job, problem, list(steps), left_of(stop, began))
     else:
-        legs, left = _searched(
-            job, problem, list(steps), left_of(stop, began), SEARCH_SHARE if links else LARGE_SEARCH_SHARE
-        )
-        solved = (
-            _settled(job, problem, links, legs, left)
-            if links
-            else _in_clusters(job, problem, steps, left, legs)
-        )
+        left = left_of(stop, began)
+        legs = _searched(job, problem, list(steps), replace(left, seconds=SEARCH_SHARE * left.seconds), [])
+        solved = _settled(job, problem, links, legs, _rest(stop, began, (1 - SEARCH_SHARE) * left.seconds))
     bound = max(-upper_bound(problem, steps), -math.inf if solved.bound is None else solved.bound)
     return replace(solved, bound=bound, seconds=perf_counter() - began)
 
 
-def _searched(
-    job: Job, problem: Commute, trips: list[int], stop: Stop, share: float
-) -> tuple[list[Leg], Stop]:
-    """The best of several searches, and what they leave of the limit. Their compiling is not taken off it."""
-    began, turns = perf_counter(), math.ceil(SEARCHES / job.work.threads())
+def _rest(stop: Stop, began: float, least_s: float) -> Stop:
+    """What is left of the limit, which compiling does not bring below `least_s`."""
+    return replace(stop, seconds=max(left_of(stop, began).seconds, least_s))
+
+
+def _shared(job: Job, stop: Stop, tasks: int) -> Stop:
+    return replace(stop, seconds=stop.seconds / math.ceil(tasks / job.work.threads()))
+
+
+def _searched(job: Job, problem: Commute, trips: list[int], stop: Stop, start: list[Leg]) -> list[Leg]:
     seeds = stream(job.seed, "commute search").integers(1 << 63, size=SEARCHES).tolist()
-    plans = job.work.map(
-        search_plan, seeds, problem, trips, replace(stop, seconds=share * stop.seconds / turns)
-    )
-    left_s = max(left_of(stop, began).seconds, (1 - share) * stop.seconds)
-    return max(plans, key=lambda legs: check_plan(problem, legs).value), replace(stop, seconds=left_s)
+    plans = job.work.map(search_plan, seeds, problem, trips, _shared(job, stop, SEARCHES), start)
+    return max([start, *plans], key=lambda legs: check_plan(problem, legs).value)
 
 
 def _settled(job: Job, problem: Commute, links: Links, legs: list[Leg], stop: Stop) -> Plan:
@@ -84,25 +82,16 @@ def _settled(job: Job, problem: Commute, links: Links, legs: list[Leg], stop: St
     return job.work.call(settle, problem, links, legs, most, left_of(stop, began))
 
 
-def _in_clusters(job: Job, problem: Commute, steps: dict[int, int], stop: Stop, legs: list[Leg]) -> Plan:
-    """New clusters every round, which grow while most are solved to the end."""
-    began, work, rng = perf_counter(), job.work, stream(job.seed, "commute clusters")
-    commuters, unlike = sorted({problem.trips[k].commuter for k in steps}), work.call(unlikeness, problem)
-    size, stalled, turn, value = CLUSTER, 0, 0, check_plan(problem, legs).value
-    status: Status = "converged"
-    while stalled < STALL_ROUNDS:
-        if turn == stop.iterations or (left_s := left_of(stop, began).seconds) < 1:
-            status = "iteration_limit" if turn == stop.iterations else "time_limit"
-            break
-        clusters = draw_clusters(problem, commuters, unlike, legs, size, rng)
-        each_s = left_s / max(math.ceil(len(clusters) / work.threads()), 1)
-        each = (
-            Stop(min(CLUSTER_S, 0.7 * each_s)) if stop.iterations is None else replace(stop, seconds=each_s)
-        )
-        found = work.map(improve, clusters, problem, each)
-        legs, turn, before = [leg for own, _ in found for leg in own], turn + 1, value
-        value = check_plan(problem, legs).value
-        stalled = 0 if value > before else stalled + 1
-        is_easy = sum(is_done for _, is_done in found) >= 0.6 * len(found)
-        size = min(size + 1, LARGEST_CLUSTER) if is_easy else max(size - 1, CLUSTER // 2)
-    return Solved(legs, status, -value, None, perf_counter() - began, turn)
+def _in_clusters(job: Job, problem: Commute, trips: list[int], stop: Stop) -> Plan:
+    """Each cluster with its own cars, and then across their borders."""
+    began, commuters, legs = perf_counter(), sorted({problem.trips[k].commuter for k in trips}), []
+    if len(commuters) > CLUSTER:
+        seed = stream_key(job.seed, "commute clusters")
+        clusters = job.work.call(draw_clusters, problem, commuters, CLUSTER, seed)
+        each = _shared(job, replace(stop, seconds=CLUSTER_SHARE * stop.seconds), len(clusters))
+        legs = [leg for own in job.work.map(search_cluster, clusters, problem, each) for leg in own]
+    legs = _searched(job, problem, trips, _rest(stop, began, (1 - 2 * CLUSTER_SHARE) * stop.seconds), legs)
+    status: Status = "converged" if stop.iterations is None else "iteration_limit"
+    if (seconds := perf_counter() - began) >= (1 - CLUSTER_SHARE) * stop.seconds:
+        status = "time_limit"
+    return Solved(legs, status, -check_plan(problem, legs).value, None, seconds)

@@ -78,7 +78,7 @@ class CommuteSettings(Settings):
     time_limit_s: float = Field(120, ge=0)
     """The time to search, for the whole step. Compiling on first use comes on top."""
     iteration_limit: int | None = Field(None, ge=0)
-    """Nodes of each MILP; for "auto" also its rounds of clusters, and thousands of moves of its search."""
+    """Nodes of each MILP; for "auto" also thousands of moves of each search."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
