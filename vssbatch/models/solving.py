@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from time import perf_counter
 from typing import Generic, Literal, TypeVar, get_args
 
 from vssbatch.models.arrays import require
@@ -20,6 +21,10 @@ class Stop:
 
     def __post_init__(self) -> None:
         require(self.seconds >= 0 and (self.iterations or 0) >= 0, "limits cannot be negative")
+
+    def left(self, began: float) -> "Stop":
+        """Less the time since `began`, a reading of `perf_counter`."""
+        return Stop(max(self.seconds - (perf_counter() - began), 0), self.iterations)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -24,9 +23,7 @@ def reservation_bound(day: Day, passive: Bound, stop: Stop, gap: float) -> Bound
     if not len(day):
         return passive
     model = reservation_model(day)
-    answer = solve_model(
-        model, replace(stop, seconds=max(stop.seconds - (perf_counter() - began), 0)), gap=gap
-    )
+    answer = solve_model(model, stop.left(began), gap=gap)
     if answer.status == "infeasible" or answer.status == "unbounded":
         # Riders who must roam twice have no place in the model.
         return Bound(passive.lower_s, None, "converged", perf_counter() - began)

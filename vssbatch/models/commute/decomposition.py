@@ -5,7 +5,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from vssbatch.models.commute.exact import Plan, as_plan, chosen, left_of, links_used, solve_from
+from vssbatch.models.commute.exact import Plan, as_plan, chosen, links_used, solve_from
 from vssbatch.models.commute.formulation import riders_by_link, routing_model, tie_by_link
 from vssbatch.models.commute.links import Links
 from vssbatch.models.commute.problem import Commute
@@ -21,7 +21,7 @@ def match_by_decomposition(problem: Commute, links: Links, cars: list[int], stop
     began, pools = perf_counter(), [[car] for car in cars]
     master = routing_model(problem, links, pools)
     tie_by_link(master, problem, links, pools, strengthen=False)
-    return decompose(master, problem, links, cars, left_of(stop, began), began)
+    return decompose(master, problem, links, cars, stop.left(began), began)
 
 
 def decompose(master: Any, problem: Commute, links: Links, cars: list[int], stop: Stop, began: float) -> Plan:
@@ -30,7 +30,7 @@ def decompose(master: Any, problem: Commute, links: Links, cars: list[int], stop
     with pyomo_lock():
         master.cuts = pyo.ConstraintList()
     while True:
-        answer = solve_from(master, links, [[car] for car in cars], [], left_of(stop, started))
+        answer = solve_from(master, links, [[car] for car in cars], [], stop.left(started))
         used, driven, seats, is_seated = links_used(master), chosen(master.drives), Seats(), True
         for link in sorted({link for _, link in used + driven} & riders.keys()):
             found = _seat(master, link, riders[link], sizes)

@@ -22,7 +22,7 @@ def match_directly(problem: Commute, links: Links, cars: list[int], stop: Stop) 
     began, pools = perf_counter(), [[car] for car in cars]
     model = routing_model(problem, links, pools)
     tie_by_car(model, problem, links, pools)
-    answer = solve_from(model, links, pools, [], left_of(stop, began))
+    answer = solve_from(model, links, pools, [], stop.left(began))
     legs = as_legs(links, links_used(model), {(trip, link): cars[v] for trip, link, v in chosen(model.sits)})
     return as_plan(problem, cars, legs, answer, began)
 
@@ -83,10 +83,6 @@ def links_used(model: Any) -> list[tuple[int, int]]:
 
 def chosen(variables: Any) -> list[Any]:
     return [key for key, variable in variables.items() if (variable.value or 0) > 0.5]
-
-
-def left_of(stop: Stop, began: float) -> Stop:
-    return replace(stop, seconds=max(stop.seconds - (perf_counter() - began), 0))
 
 
 def as_plan(problem: Commute, cars: list[int], legs: list[Leg], answer: Answer, began: float) -> Plan:

@@ -11,7 +11,6 @@ from time import perf_counter
 
 import numpy as np
 
-from vssbatch.models.commute.exact import left_of
 from vssbatch.models.commute.links import CAR, TRAIN, WALK, Links
 from vssbatch.models.commute.problem import Commute, Leg
 from vssbatch.models.commute.search.annealing import Kept, Room, admit, anneal, cost_of, restore
@@ -50,7 +49,7 @@ def search_plan(
     moves = MOVES_PER_CUBE * len(network.firsts) ** 3
     moves = moves if stop.iterations is None else MOVES_PER_ITERATION * stop.iterations
     _match(search, typical, search.cooling(HOT, COLD, moves, (1 - POLISH_SHARE) * stop.seconds, is_timed))
-    left_s = left_of(stop, began).seconds
+    left_s = stop.left(began).seconds
     _polish(search, typical, search.cooling(POLISH_HOT, POLISH_COLD, POLISH_SHARE * moves, left_s, is_timed))
     return search.legs()
 

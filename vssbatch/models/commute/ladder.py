@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from vssbatch.models.commute.checker import check_plan
-from vssbatch.models.commute.exact import Plan, Pooled, left_of, solve_from
+from vssbatch.models.commute.exact import Plan, Pooled, solve_from
 from vssbatch.models.commute.links import Links
 from vssbatch.models.commute.problem import Commute, Leg
 from vssbatch.models.solver.answer import Answer
@@ -27,7 +27,7 @@ _ROUNDING = 1e-3
 def most_matches(problem: Commute, links: Links, stop: Stop) -> int:
     """By the LP, if that is solved in time."""
     began, model = perf_counter(), _counting(problem, links).model
-    count = _relaxed(model, model.count, left_of(stop, began)) if len(links.rows) else 0
+    count = _relaxed(model, model.count, stop.left(began)) if len(links.rows) else 0
     return len(model.matched) if count is None else math.floor(-count + _ROUNDING)
 
 
@@ -38,13 +38,13 @@ def settle(problem: Commute, links: Links, legs: list[Leg], most: int, stop: Sto
     status: Status = "optimal"
     rush = replace(stop, seconds=RUSH_SHARE * stop.seconds)
     while check_plan(problem, legs).matched < most and _first_rush_rules_out(
-        problem, links, most, left_of(rush, began)
+        problem, links, most, rush.left(began)
     ):
         most -= 1
     while (matched := check_plan(problem, legs).matched) < most and len(links.rows):
         with pyomo_lock():
             model.matches.bounds = matched + 1, most
-        answer = _ask(model, None, left_of(proving, began), is_large)
+        answer = _ask(model, None, proving.left(began), is_large)
         if answer.has_solution:
             legs = pooled.legs()
         elif answer.status == "infeasible":
@@ -59,11 +59,11 @@ def settle(problem: Commute, links: Links, legs: list[Leg], most: int, stop: Sto
     with pyomo_lock():
         model.matches.bounds = matched, most
     bound = -(problem.weights.match * most + problem.weights.spare_car * len(problem.cars))
-    if (relaxed := _relaxed(model, model.cost, left_of(stop, began))) is not None:
+    if (relaxed := _relaxed(model, model.cost, stop.left(began))) is not None:
         bound = max(bound, relaxed)
     with pyomo_lock():
         model.matches.bounds, model.matches.value = (matched, matched), matched
-    answer = solve_from(model, links, pooled.pools, legs, left_of(stop, began), is_large)
+    answer = solve_from(model, links, pooled.pools, legs, stop.left(began), is_large)
     if answer.has_solution:
         legs = max(legs, pooled.legs(), key=lambda each: check_plan(problem, each).value)
     objective = -check_plan(problem, legs).value
@@ -99,7 +99,7 @@ def _first_rush_rules_out(problem: Commute, links: Links, matches: int, stop: St
         model.matches.setlb(
             max(matches - len({trip.commuter for trip in trips.values()}) + len(model.matched), 0)
         )
-    return _ask(model, None, left_of(stop, began), len(links.rows) > LARGE_LINKS).status == "infeasible"
+    return _ask(model, None, stop.left(began), len(links.rows) > LARGE_LINKS).status == "infeasible"
 
 
 @pyomo_lock()

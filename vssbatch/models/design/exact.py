@@ -55,7 +55,7 @@ def design_exactly(
         _add_optimality(model, study, choices, costs)
         saved_h = float((study.journeys.trips * study.without_s).sum()) / 3600 - model.minutes / 60
         model.aim = pyo.Objective(expr=-(model.rides if study.objective == "rides" else saved_h))
-    answer = solve_model(model, replace(stop, seconds=max(stop.seconds - (perf_counter() - began), 0)))
+    answer = solve_model(model, stop.left(began))
     if not answer.has_solution:
         limit = "iteration_limit" if answer.status == "iteration_limit" else "time_limit_s"
         raise SolverError(f"The exact design ended as {answer.status} without a plan. Raise design.{limit}.")

@@ -39,7 +39,7 @@ def centralized_targets(
     program, walking_h = centralized_program(network, days, fleet, most)
 
     def left() -> Stop:
-        return replace(stop, seconds=max(stop.seconds - (perf_counter() - began), 0))
+        return stop.left(began)
 
     relaxed = solve(replace(program, integer=np.zeros(len(program.cost), bool)), Stop(left().seconds))
     if relaxed.status != "optimal" or relaxed.values is None or relaxed.objective is None:

@@ -29,9 +29,7 @@ def plan_exactly(
     fewest = int(states.phantoms[chosen := _choose(problem, states, states.phantoms)].sum())
     kept = states.phantoms <= fewest
     states = replace(states.where(kept), most_phantoms=fewest)
-    solved = _from(
-        problem, states, chosen[kept], replace(stop, seconds=max(stop.seconds - (perf_counter() - began), 0))
-    )
+    solved = _from(problem, states, chosen[kept], stop.left(began))
     return Solved(
         Relocation(solved.solution, fewest),
         solved.status,

@@ -63,9 +63,7 @@ def cheapest_moves(
         model.ends.set_values(dict(enumerate(chosen.astype(int).tolist())))
         model.moved.set_values({pair: start.get(pair, 0) for pair in pairs})
         model.used.set_values({pair: int(pair in start) for pair in pairs})
-    answer = solve_model(
-        model, replace(stop, seconds=max(stop.seconds - (perf_counter() - began), 0)), warm_start=True
-    )
+    answer = solve_model(model, stop.left(began), warm_start=True)
     moves = {pair: round(model.moved[pair].value) for pair in pairs if model.moved[pair].value > 0.5}
     solved, cost = answer.solved(moves), check_moves(problem, moves)[1]
     bound = None if neighbours or solved.bound is None else min(solved.bound, cost)

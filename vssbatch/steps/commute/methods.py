@@ -10,7 +10,7 @@ import numpy as np
 from vssbatch.models.commute.checker import check_plan
 from vssbatch.models.commute.clusters import draw_clusters, search_cluster, upper_bound
 from vssbatch.models.commute.decomposition import match_by_decomposition
-from vssbatch.models.commute.exact import Plan, left_of, match_directly
+from vssbatch.models.commute.exact import Plan, match_directly
 from vssbatch.models.commute.heuristic import search_plan
 from vssbatch.models.commute.ladder import most_matches, settle
 from vssbatch.models.commute.links import Links, find_links, quickest, soonest_arrival
@@ -51,9 +51,9 @@ def match(job: Job, method: str, problem: Commute, steps: dict[int, int], stop: 
             match_directly if method == "direct" else match_by_decomposition, problem, links, cars, stop
         )
     elif links is None:
-        solved = _in_clusters(job, problem, list(steps), left_of(stop, began))
+        solved = _in_clusters(job, problem, list(steps), stop.left(began))
     else:
-        left = left_of(stop, began)
+        left = stop.left(began)
         legs = _searched(job, problem, list(steps), replace(left, seconds=SEARCH_SHARE * left.seconds), [])
         solved = _settled(job, problem, links, legs, _rest(stop, began, (1 - SEARCH_SHARE) * left.seconds))
     bound = max(-upper_bound(problem, steps), -math.inf if solved.bound is None else solved.bound)
@@ -62,7 +62,7 @@ def match(job: Job, method: str, problem: Commute, steps: dict[int, int], stop: 
 
 def _rest(stop: Stop, began: float, least_s: float) -> Stop:
     """What is left of the limit, which compiling does not bring below `least_s`."""
-    return replace(stop, seconds=max(left_of(stop, began).seconds, least_s))
+    return replace(stop, seconds=max(stop.left(began).seconds, least_s))
 
 
 def _shared(job: Job, stop: Stop, tasks: int) -> Stop:
@@ -79,7 +79,7 @@ def _settled(job: Job, problem: Commute, links: Links, legs: list[Leg], stop: St
     began, most = perf_counter(), len({problem.trips[trip].commuter for trip, _ in links.ways})
     if check_plan(problem, legs).matched < most:
         most = job.work.call(most_matches, problem, links, replace(stop, seconds=LP_SHARE * stop.seconds))
-    return job.work.call(settle, problem, links, legs, most, left_of(stop, began))
+    return job.work.call(settle, problem, links, legs, most, stop.left(began))
 
 
 def _in_clusters(job: Job, problem: Commute, trips: list[int], stop: Stop) -> Plan:
