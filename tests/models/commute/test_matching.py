@@ -54,11 +54,11 @@ def all_links(problem, reduce=True):
 
 
 def by_every_method(problem):
-    links, cars = all_links(problem), list(range(len(problem.cars)))
+    links = all_links(problem)
     return [
         settle(problem, links, [], most_matches(problem, links, STOP), STOP),
-        match_directly(problem, links, cars, STOP),
-        match_by_decomposition(problem, links, cars, STOP),
+        match_directly(problem, links, STOP),
+        match_by_decomposition(problem, links, STOP),
     ]
 
 
@@ -142,7 +142,7 @@ def test_benders_cuts_repair_a_master_that_knows_nothing_of_seats(seed):
     problem = tiny(seed)
     links, cars = all_links(problem), list(range(len(problem.cars)))
     master = routing_model(problem, links, [[car] for car in cars])
-    assert -decompose(master, problem, links, cars, STOP, perf_counter()).objective == brute_force(problem)
+    assert -decompose(master, problem, links, STOP, perf_counter()).objective == brute_force(problem)
     assert len(master.cuts) > 0
 
 
@@ -151,7 +151,7 @@ def test_a_logical_cut_forbids_that_solution_alone():
     links = all_links(problem)
     master = routing_model(problem, links, [[0]])
     tie_by_link(master, problem, links, [[0]], False)
-    first, used = decompose(master, problem, links, [0], STOP, perf_counter()), chosen(master.takes)
+    first, used = decompose(master, problem, links, STOP, perf_counter()), chosen(master.takes)
     forbid(master, list(master.takes.values()))
     assert solve_model(master, STOP).objective == first.objective and chosen(master.takes) != used
 

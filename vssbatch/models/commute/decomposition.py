@@ -17,27 +17,27 @@ _SEATING = Stop(60)
 _TOLERANCE = 1e-6
 
 
-def match_by_decomposition(problem: Commute, links: Links, cars: list[int], stop: Stop) -> Plan:
-    began, pools = perf_counter(), [[car] for car in cars]
+def match_by_decomposition(problem: Commute, links: Links, stop: Stop) -> Plan:
+    began, pools = perf_counter(), [[car] for car in range(len(problem.cars))]
     master = routing_model(problem, links, pools)
     tie_by_link(master, problem, links, pools, strengthen=False)
-    return decompose(master, problem, links, cars, stop.left(began), began)
+    return decompose(master, problem, links, stop.left(began), began)
 
 
-def decompose(master: Any, problem: Commute, links: Links, cars: list[int], stop: Stop, began: float) -> Plan:
+def decompose(master: Any, problem: Commute, links: Links, stop: Stop, began: float) -> Plan:
     """Figure 22. With eqs. 5.9 and 5.10 in the master every link can be seated, so only a weaker one needs any cut."""
-    riders, started, sizes = riders_by_link(links), perf_counter(), [problem.cars[car].seats for car in cars]
+    riders, started, sizes = riders_by_link(links), perf_counter(), [car.seats for car in problem.cars]
     with pyomo_lock():
         master.cuts = pyo.ConstraintList()
     while True:
-        answer = solve_from(master, links, [[car] for car in cars], [], stop.left(started))
+        answer = solve_from(master, links, [[car] for car in range(len(sizes))], [], stop.left(started))
         used, driven, seats, is_seated = links_used(master), chosen(master.drives), Seats(), True
         for link in sorted({link for _, link in used + driven} & riders.keys()):
             found = _seat(master, link, riders[link], sizes)
             is_seated &= found is not None
-            seats |= {(trip, link): cars[v] for trip, v in found or ()}
+            seats |= {(trip, link): car for trip, car in found or ()}
         if is_seated:
-            return as_plan(problem, cars, as_legs(links, used, seats), answer, began)
+            return as_plan(problem, as_legs(links, used, seats), answer, began)
 
 
 def _seat(master: Any, link: int, trips: list[int], sizes: list[int]) -> list[tuple[int, int]] | None:

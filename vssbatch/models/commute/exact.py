@@ -18,22 +18,21 @@ from vssbatch.models.solving import Solved, Stop
 Plan = Solved[list[Leg]]
 
 
-def match_directly(problem: Commute, links: Links, cars: list[int], stop: Stop) -> Plan:
-    began, pools = perf_counter(), [[car] for car in cars]
+def match_directly(problem: Commute, links: Links, stop: Stop) -> Plan:
+    began, pools = perf_counter(), [[car] for car in range(len(problem.cars))]
     model = routing_model(problem, links, pools)
     tie_by_car(model, problem, links, pools)
     answer = solve_from(model, links, pools, [], stop.left(began))
-    legs = as_legs(links, links_used(model), {(trip, link): cars[v] for trip, link, v in chosen(model.sits)})
-    return as_plan(problem, cars, legs, answer, began)
+    legs = as_legs(links, links_used(model), {(trip, link): car for trip, link, car in chosen(model.sits)})
+    return as_plan(problem, legs, answer, began)
 
 
 class Pooled:
     """Cars of one size are interchangeable and riders may change cars at any node, so they share one integer flow."""
 
-    def __init__(self, problem: Commute, links: Links, cars: list[int]) -> None:
+    def __init__(self, problem: Commute, links: Links) -> None:
         self.problem, self.links = problem, links
-        sizes = sorted({problem.cars[car].seats for car in cars})
-        self.pools = [[car for car in cars if problem.cars[car].seats == size] for size in sizes]
+        self.pools = problem.pools_by_size()
         self.model = routing_model(problem, links, self.pools)
         tie_by_link(self.model, problem, links, self.pools, strengthen=True)
 
@@ -85,15 +84,10 @@ def chosen(variables: Any) -> list[Any]:
     return [key for key, variable in variables.items() if (variable.value or 0) > 0.5]
 
 
-def as_plan(problem: Commute, cars: list[int], legs: list[Leg], answer: Answer, began: float) -> Plan:
-    """The objective is -Z, with the cars that were not offered counted as spare."""
-    objective, others = (
-        -check_plan(problem, legs).value,
-        problem.weights.spare_car * (len(problem.cars) - len(cars)),
-    )
-    bound = (
-        objective if answer.status == "optimal" else answer.bound and min(answer.bound - others, objective)
-    )
+def as_plan(problem: Commute, legs: list[Leg], answer: Answer, began: float) -> Plan:
+    """The objective is -Z."""
+    objective = -check_plan(problem, legs).value
+    bound = objective if answer.status == "optimal" else answer.bound and min(answer.bound, objective)
     return replace(
         replace(answer, objective=objective).solved(legs), bound=bound, seconds=perf_counter() - began
     )

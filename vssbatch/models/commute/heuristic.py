@@ -85,8 +85,7 @@ class Search:
 
     def __init__(self, problem: Commute, wanted: list[int], rng: np.random.Generator) -> None:
         self.problem, self.rng = problem, rng
-        sizes = sorted({car.seats for car in problem.cars})
-        self.pools = [[k for k, car in enumerate(problem.cars) if car.seats == size] for size in sizes]
+        self.pools = problem.pools_by_size()
         self.network = network_of(problem, wanted, self.pools)
         self.traffic = no_traffic(self.network)
         self.best, before = (Kept(self.traffic.legs.copy(), self.traffic.lengths.copy()) for _ in range(2))

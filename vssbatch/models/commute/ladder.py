@@ -104,7 +104,7 @@ def _first_rush_rules_out(problem: Commute, links: Links, matches: int, stop: St
 
 @pyomo_lock()
 def _counting(problem: Commute, links: Links) -> Pooled:
-    pooled = Pooled(problem, links, list(range(len(problem.cars))))
+    pooled = Pooled(problem, links)
     model = pooled.model
     model.matches = pyo.Var(domain=pyo.NonNegativeIntegers)
     model.are_counted = pyo.Constraint(expr=model.matches == sum(model.matched.values()))

@@ -82,6 +82,11 @@ class Commute:
         require(np.all(self.trains[:, 3] > self.trains[:, 1]), "a train must arrive after it departs")
         require(all(trip.origin != trip.destination for trip in self.trips), "a trip must lead somewhere")
 
+    def pools_by_size(self) -> list[list[int]]:
+        """The cars' numbers, grouped by their seats."""
+        sizes = sorted({car.seats for car in self.cars})
+        return [[k for k, car in enumerate(self.cars) if car.seats == size] for size in sizes]
+
     def trips_of(self) -> dict[int, list[int]]:
         found: dict[int, list[int]] = {}
         for number, trip in enumerate(self.trips):

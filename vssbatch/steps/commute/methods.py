@@ -39,8 +39,8 @@ def fewest_steps(problem: Commute) -> list[int | None]:
 
 def match(job: Job, method: str, problem: Commute, steps: dict[int, int], stop: Stop) -> Plan:
     """`steps` has the quickest way for each trip of the commuters who could be matched at all."""
-    began, work, cars = perf_counter(), job.work, list(range(len(problem.cars)))
-    most = MOST_LINKS if method == "auto" else MOST_BINARIES // max(len(cars), 1)
+    began, work = perf_counter(), job.work
+    most = MOST_LINKS if method == "auto" else MOST_BINARIES // max(len(problem.cars), 1)
     links = work.call(find_links, problem, list(steps), np.ones(len(problem.drive), bool), most)
     if method != "auto":
         if links is None:
@@ -48,7 +48,7 @@ def match(job: Job, method: str, problem: Commute, steps: dict[int, int], stop: 
                 "commute.method", f'"{method}" would need over {MOST_BINARIES:,} variables. Use "auto".'
             )
         solved = work.call(
-            match_directly if method == "direct" else match_by_decomposition, problem, links, cars, stop
+            match_directly if method == "direct" else match_by_decomposition, problem, links, stop
         )
     elif links is None:
         solved = _in_clusters(job, problem, list(steps), stop.left(began))
