@@ -80,9 +80,10 @@ def _unzip(member: Member, depth: int, budget: list[int]) -> Iterator[Member]:
     with _unpacking(member.name):
         archive = zipfile.ZipFile(member.path)
     with archive:
-        _check_size(member.name, sum(entry.file_size for entry in archive.infolist()), budget, 0)
+        size = sum(entry.file_size for entry in archive.infolist())
+        _check_size(member.name, size, budget[0])
         if {"xl/workbook.xml", "content.xml"} & set(archive.namelist()):
-            yield from _sheets(member, sum(entry.file_size for entry in archive.infolist()))
+            yield from _sheets(member, size)
             return
         entries = sorted(filter(_is_content, archive.infolist()), key=lambda entry: entry.filename)
         if not entries:
@@ -121,9 +122,8 @@ def _sheets(member: Member, size: int) -> Iterator[Member]:
             yield Member(f"{member.name} (sheet {name})", path, member.bundled or len(filled) > 1)
 
 
-def _check_size(name: str, more: int, budget: list[int], spent: int) -> None:
-    budget[0] -= spent
-    if more > budget[0]:
+def _check_size(name: str, size: int, most: int) -> None:
+    if size > most:
         raise InputError(
             f"{name} unpacks to over {MOST_UNPACKED / 1e9:.0f} GB, or over {MOST_RATIO} times its own "
             "size, as no table does. "
@@ -145,9 +145,10 @@ def _extracted(
         path = Path(folder, "member")
         with _unpacking(name), opener() as source, path.open("wb") as target:
             while block := source.read(1 << 20):
-                _check_size(name, 0, budget, len(block))
+                _check_size(name, len(block), budget[0])
+                budget[0] -= len(block)
                 if raw:
-                    _check_size(name, target.tell(), [max(MOST_RATIO * raw.tell(), ALWAYS_UNPACKED)], 0)
+                    _check_size(name, target.tell(), max(MOST_RATIO * raw.tell(), ALWAYS_UNPACKED))
                 target.write(block)
         yield path
 
