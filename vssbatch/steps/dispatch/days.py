@@ -1,6 +1,7 @@
 """Closed-loop days as tasks."""
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -16,8 +17,10 @@ from vssbatch.models.dispatch.watching import WEEK, Watcher, simulated_history, 
 from vssbatch.models.forecast.learners import Learner
 from vssbatch.models.forecast.model import Model
 from vssbatch.models.forecast.series import Series, nearest_neighbours
-from vssbatch.models.simulation import Network, Sampler, sample_days
+from vssbatch.models.simulation import Network, Sampler
 from vssbatch.models.simulation.runs import Simulator, each_day
+from vssbatch.models.simulation.sampling import each_sampled_day
+from vssbatch.models.simulation.timetable import Trips
 from vssbatch.models.streams import stream
 from vssbatch.models.travel import distances_m
 from vssbatch.steps.clusters import count_between
@@ -154,9 +157,9 @@ def play_days(
 ) -> list[DayOutcome]:
     (first, count), simulator, outcomes = batch, Simulator(network), []
     if isinstance(days, Days):
-        wishes = islice(each_day(days, network.size), first, first + count)
+        wishes: Iterable[Trips] = islice(each_day(days, network.size), first, first + count)
     else:
-        wishes = islice(each_day(sample_days(days, seed, EVALUATE, first, count), network.size), count)
+        wishes = each_sampled_day(days, seed, EVALUATE, first, count)
     models = [Model.restore(each) for each in trained.stored] if trained else []
     if trained and not models:
         models = [
