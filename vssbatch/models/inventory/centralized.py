@@ -38,15 +38,14 @@ def centralized_targets(
     began, size = perf_counter(), network.size
     program, walking_h = centralized_program(network, days, fleet, most)
 
-    def left() -> Stop:
-        return stop.left(began)
-
-    relaxed = solve(replace(program, integer=np.zeros(len(program.cost), bool)), Stop(left().seconds))
+    relaxed = solve(
+        replace(program, integer=np.zeros(len(program.cost), bool)), Stop(stop.left(began).seconds)
+    )
     if relaxed.status != "optimal" or relaxed.values is None or relaxed.objective is None:
         return Solved(fallback, _ended(relaxed.status), walking_h, None, perf_counter() - began)
     bikes = _rounded(relaxed.values[:size], fleet)
     whole = np.abs(relaxed.values - np.round(relaxed.values)) < 1e-6
-    answer = solve(program, left(), np.where(whole, np.round(relaxed.values), np.nan), gap=GAP)
+    answer = solve(program, stop.left(began), np.where(whole, np.round(relaxed.values), np.nan), gap=GAP)
     objective, bound = walking_h, max(relaxed.objective, answer.bound or 0)
     if answer.values is not None and answer.objective is not None:
         bikes, objective = answer.values[:size].astype(np.int32), answer.objective
