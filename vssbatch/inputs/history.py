@@ -13,7 +13,7 @@ from vssbatch.errors import InputError
 from vssbatch.inputs.clock import DAY, LATEST, SECOND, Clock, clock_of, day_numbers
 from vssbatch.inputs.hints import Hinted, hints_of
 from vssbatch.inputs.ids import Match, match_ids, unknown_ids, unmatched_error
-from vssbatch.inputs.positions import SNAP_M, SNAPPED, Snap, moved_note
+from vssbatch.inputs.positions import SNAP_M, SNAPPED, Snap, moved_note, positions
 from vssbatch.inputs.quality import Read, examples, named, tally
 from vssbatch.inputs.repeats import later_copies
 from vssbatch.inputs.rounding import rounding_s, spread_us
@@ -70,7 +70,7 @@ def survey_trips(
     """Count every row, match the stations and find the repeats, in one pass over the files."""
     notes: list[str] = []
     clock, spellings = clock_of(timezone), Spellings()
-    lat, lon = (stations.frame[name].cast(pl.Float64).to_numpy() for name in ("lat", "lon"))
+    lat, lon = positions(stations.frame)
     snap, digests, seen = Snap(lat, lon, snap_m), [], []
     for batch in trip_batches(files, timezone, ["trip_id", "bike_id", "malformed_line", *COORDINATES], notes):
         seen.append(

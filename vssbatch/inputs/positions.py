@@ -22,7 +22,7 @@ Floats = NDArray[np.float64]
 
 def positions(rows: pl.DataFrame) -> Floats:
     """A row of latitudes and a row of longitudes."""
-    return rows.select("lat", "lon").to_numpy().T
+    return rows.select(pl.col("lat", "lon").cast(pl.Float64)).to_numpy().T
 
 
 def apart_m(lat: Floats, lon: Floats, other_lat: Floats | float, other_lon: Floats | float) -> Floats:
@@ -89,7 +89,7 @@ def moved_note(seen: pl.DataFrame, station_of: dict[str, int], snap: Snap) -> li
 
 def unswapped(stations: Read, timezone: str) -> Read:
     """With lat and lon exchanged where only that puts a station near the zone's own city, or near the others."""
-    lat, lon = (stations.frame[name].cast(pl.Float64).to_numpy() for name in ("lat", "lon"))
+    lat, lon = positions(stations.frame)
     if not np.isfinite(lat + lon).any():
         return stations
     middle, home = [float(np.nanmedian(each)) for each in (lat, lon)], _zones().get(timezone)

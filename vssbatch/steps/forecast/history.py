@@ -9,6 +9,7 @@ import polars as pl
 
 from vssbatch.errors import InputError
 from vssbatch.inputs.grid import bikes_at, circumstances, usual_gap_s
+from vssbatch.inputs.positions import positions
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.forecast.series import (
     CONTEXT,
@@ -64,7 +65,7 @@ def record(
     test = max(len(times) - days[1] * DAY_STEPS, 0)
     gap_s = usual_gap_s(snapshots, times[test])
     max_age_s = np.clip(1.5 * gap_s, STEP_S, LONGEST_AGE_S)
-    position = stations.frame.select(pl.col("lat", "lon").cast(pl.Float64)).to_numpy().T
+    position = positions(stations.frame)
     middle = stations.frame.select(pl.median("lat", "lon")).row(0)
     rows = circumstances(times, availability.timezone, holidays, None if None in middle else middle, weather)
     rows = rows.with_columns(day_off=pl.col("holiday") | (pl.col("weekday") >= 5))

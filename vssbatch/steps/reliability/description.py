@@ -7,6 +7,7 @@ import polars as pl
 from scipy.spatial import KDTree
 
 from vssbatch.inputs.periods import count_durations
+from vssbatch.inputs.positions import positions
 from vssbatch.models.arrays import Floats
 from vssbatch.models.travel import distances_m, in_space_m
 from vssbatch.results.schema import INTEGER, NUMBER, STATION_ID, Column, Table, text
@@ -82,8 +83,8 @@ def station_flows(stations: Stations, hourly: Floats, stops: pl.DataFrame | None
     )
     if stops is not None:
         # A region's feed has tens of thousands of stops: too many for a matrix of distances.
-        points = in_space_m(*_places(stations.frame))
-        metres, nearest = KDTree(in_space_m(*_places(stops))).query(np.nan_to_num(points))
+        points = in_space_m(*positions(stations.frame))
+        metres, nearest = KDTree(in_space_m(*positions(stops))).query(np.nan_to_num(points))
         rows = rows.with_columns(transit_m=np.where(np.isnan(points[:, 0]), np.nan, metres)).fill_nan(None)
         rows = rows.with_columns(
             transit_stop=pl.when(pl.col("transit_m").is_not_null()).then(stops["name"].gather(nearest))
@@ -93,7 +94,7 @@ def station_flows(stations: Stations, hourly: Floats, stops: pl.DataFrame | None
 
 def trip_lengths(history: History, dates: tuple[dt.date, ...]) -> pl.DataFrame:
     trips = count_durations(history.survey, dates)
-    metres = distances_m(*_places(history.survey.stations.frame))[trips["origin"], trips["destination"]]
+    metres = distances_m(*positions(history.survey.stations.frame))[trips["origin"], trips["destination"]]
     trips = trips.with_columns(metres=STEP_M * np.ceil(metres / STEP_M)).fill_nan(None)
     return pl.concat(
         trips.drop_nulls(measure)
@@ -103,7 +104,3 @@ def trip_lengths(history: History, dates: tuple[dt.date, ...]) -> pl.DataFrame:
         .with_columns(measure=pl.lit(measure), cumulative_share=pl.col("trips").cum_sum() / pl.sum("trips"))
         for measure in ("minutes", "metres")
     )
-
-
-def _places(rows: pl.DataFrame) -> Floats:
-    return rows.select(pl.col("lat", "lon").cast(pl.Float64)).to_numpy().T
