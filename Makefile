@@ -21,7 +21,7 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
 schemas: $(VENV)/.installed
-	$(BIN)/python -m vssbatch.engine.reference
+	$(BIN)/python -m vssbatch.engine.spec.reference
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

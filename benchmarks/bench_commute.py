@@ -9,8 +9,8 @@ from multiprocessing import get_context
 
 import vssbatch
 from benchmarks.harness import ROOT, Figure, within
-from vssbatch.engine.driver import check
-from vssbatch.engine.spec import load_spec
+from vssbatch.engine.runs.driver import check
+from vssbatch.engine.spec.loading import load_spec
 
 NAMES = [f"SC{size}-{k}" for size, count in ((1, 4), (2, 6), (3, 1)) for k in range(1, count + 1)]
 

@@ -73,9 +73,9 @@ def write_city(folder: Path) -> None:
 
 def with_vssbatch(folder: Path) -> tuple[float, pl.DataFrame]:
     from vssbatch.inputs.calendar import select_days
-    from vssbatch.inputs.history import survey_trips
-    from vssbatch.inputs.rates import count_demand
-    from vssbatch.inputs.stations import read_stations
+    from vssbatch.inputs.stations.station_list import read_stations
+    from vssbatch.inputs.trips.history import survey_trips
+    from vssbatch.inputs.trips.rates import count_demand
 
     started = time.perf_counter()
     files = sorted(map(str, folder.glob("trips-*.parquet")))

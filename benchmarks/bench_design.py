@@ -12,7 +12,7 @@ from scipy.stats import spearmanr
 import vssbatch
 from benchmarks.harness import DATA, Figure, measure, within
 from benchmarks.jobs import VSSBATCH, WASHINGTON_FILES, with_real_data
-from vssbatch.inputs.geometry import districts_of, read_districts, read_sites
+from vssbatch.inputs.places.geometry import districts_of, read_districts, read_sites
 
 SEEDS = 5
 NO_STALL = ("design.method=genetic", "design.stall_generations=100000", "design.iteration_limit=100000")

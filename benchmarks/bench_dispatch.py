@@ -9,8 +9,8 @@ import polars as pl
 import vssbatch
 from benchmarks.harness import Figure, best_seconds, within
 from benchmarks.jobs import with_real_data
-from vssbatch.engine.driver import check
-from vssbatch.engine.spec import load_spec
+from vssbatch.engine.runs.driver import check
+from vssbatch.engine.spec.loading import load_spec
 from vssbatch.models.city import City
 from vssbatch.models.demand import Demand
 from vssbatch.models.dispatch.policies import Dispatcher, know
@@ -21,9 +21,9 @@ from vssbatch.models.paired import paired_difference
 from vssbatch.steps.dispatch.days import play_days, trained_forecaster
 from vssbatch.steps.dispatch.settings import DispatchSettings
 from vssbatch.steps.dispatch.step import area_of
-from vssbatch.steps.job import Job
-from vssbatch.steps.products import Streets
-from vssbatch.steps.sampled import Sampled
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import Streets
+from vssbatch.steps.kit.sampled_days import Sampled
 
 
 def policies(folder: str) -> Iterator[Figure]:

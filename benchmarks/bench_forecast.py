@@ -10,17 +10,17 @@ import numpy as np
 
 import vssbatch
 from benchmarks.harness import DATA, Figure, within
-from vssbatch.engine.driver import check
-from vssbatch.engine.spec import load_spec
+from vssbatch.engine.runs.driver import check
+from vssbatch.engine.spec.loading import load_spec
 from vssbatch.models.forecast.model import Task, train
 from vssbatch.models.forecast.series import build_series
 from vssbatch.models.forecast.volume import held_out_errors
-from vssbatch.steps.availability import Availability
+from vssbatch.steps.city.availability import Availability
+from vssbatch.steps.demand.weather import daily_trips
 from vssbatch.steps.forecast.history import record
 from vssbatch.steps.forecast.step import judge_other
-from vssbatch.steps.job import Job
-from vssbatch.steps.products import Calendar, History, Stations, Weather
-from vssbatch.steps.weather import daily_trips
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import Calendar, History, Stations, Weather
 
 WATCHED = {
     "Austin": (

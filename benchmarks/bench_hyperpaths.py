@@ -10,8 +10,8 @@ from aequilibrae.paths import HyperpathGenerating
 
 from benchmarks.harness import Figure, best_seconds, within
 from benchmarks.jobs import with_real_data
-from vssbatch.engine.driver import check
-from vssbatch.engine.spec import load_spec
+from vssbatch.engine.runs.driver import check
+from vssbatch.engine.spec.loading import load_spec
 from vssbatch.models.arrays import Bools
 from vssbatch.models.design.network import Riders
 from vssbatch.models.design.streets import street_graph

@@ -13,7 +13,7 @@ from benchmarks import cities
 from benchmarks.harness import DATA, Figure, measure, within
 from benchmarks.jobs import WASHINGTON_FILES, WASHINGTON_JOB, washington_command
 from vssbatch.engine.cluster import connect
-from vssbatch.inputs.stations import read_stations
+from vssbatch.inputs.stations.station_list import read_stations
 from vssbatch.models.paired import paired_difference
 from vssbatch.models.simulation import build_network, build_sampler
 from vssbatch.models.solving import Stop

@@ -11,9 +11,9 @@ import polars as pl
 
 from benchmarks.harness import Figure, best_seconds, measure, within
 from benchmarks.jobs import VSSBATCH
-from vssbatch.inputs.history import survey_trips
-from vssbatch.inputs.rates import count_demand
-from vssbatch.inputs.stations import read_stations
+from vssbatch.inputs.stations.station_list import read_stations
+from vssbatch.inputs.trips.history import survey_trips
+from vssbatch.inputs.trips.rates import count_demand
 
 CAP_KB = 2_000_000
 JOB = '[city]\ntimezone = "UTC"\nstations = "stations.csv"\n'

@@ -12,15 +12,15 @@ import polars as pl
 import vssbatch
 from benchmarks.harness import DATA, ROOT, Figure, measure, within
 from benchmarks.jobs import VSSBATCH
-from vssbatch.engine.driver import check
-from vssbatch.engine.spec import load_spec
-from vssbatch.inputs import changes
+from vssbatch.engine.runs.driver import check
+from vssbatch.engine.spec.loading import load_spec
 from vssbatch.inputs.calendar import select_days
-from vssbatch.inputs.periods import count_periods
+from vssbatch.inputs.snapshots import bike_changes
+from vssbatch.inputs.trips.periods import count_periods
 from vssbatch.models.chain import chance_of_ending_empty_or_full
-from vssbatch.steps.availability import Availability
-from vssbatch.steps.job import Job
-from vssbatch.steps.products import History, Stations
+from vssbatch.steps.city.availability import Availability
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import History, Stations
 from vssbatch.steps.reliability.sources import from_snapshots, from_trips
 
 SPANS = ((8 * 3600, 9 * 3600), (16 * 3600, 17 * 3600))
@@ -131,13 +131,13 @@ def brier() -> Iterator[Figure]:
     availability = read({"timezone": "Europe/Paris", **PARIS_FILES}).get(Availability)
     dates = select_days(availability.days, range(5), None, None, (), "FR").dates
     capacity = availability.stations.frame["capacity"].to_numpy()
-    rows, _ = changes.reports(availability.snapshots(), capacity, availability.timezone)
+    rows, _ = bike_changes.reports(availability.snapshots(), capacity, availability.timezone)
     fails = (pl.col("after") == 0) | pl.col("is_full")
     for span, flows in zip(
         SPANS, from_snapshots(availability, None, dates[:-5], SPANS, "auto").flows or (), strict=True
     ):
-        share = changes.over_period(rows, dates[:-5], *span).group_by("station").agg(usual=fails.mean())
-        seen = changes.over_period(rows, dates[-5:], *span).join(share, "station")
+        share = bike_changes.over_period(rows, dates[:-5], *span).group_by("station").agg(usual=fails.mean())
+        seen = bike_changes.over_period(rows, dates[-5:], *span).join(share, "station")
         station, bikes, actual = (
             seen["station"].to_numpy(),
             seen["before"].to_numpy(),

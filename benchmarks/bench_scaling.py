@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from benchmarks.harness import Figure, measure
 from benchmarks.jobs import WASHINGTON_FILES, WASHINGTON_JOB, washington_command
-from vssbatch.engine.running import run_spec
-from vssbatch.engine.spec import load_spec
+from vssbatch.engine.runs.running import run_spec
+from vssbatch.engine.spec.loading import load_spec
 
 DAYS = 20_000
 

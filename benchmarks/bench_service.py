@@ -10,9 +10,9 @@ from distributed import Client
 from benchmarks.harness import Figure
 from vssbatch.cli.demo_city import write_demo_city
 from vssbatch.engine.cluster import connect
-from vssbatch.engine.records import Ledger, Record
-from vssbatch.engine.running import new_record, supervise
-from vssbatch.engine.spec import load_spec
+from vssbatch.engine.runs.records import Ledger, Record
+from vssbatch.engine.runs.running import new_record, supervise
+from vssbatch.engine.spec.loading import load_spec
 
 WORKERS = 2
 SWEEP = {"sweep.reposition.trucks": [1, 2, 3, 4], "reposition.iteration_limit": 20_000}

@@ -10,13 +10,13 @@ import polars as pl
 
 from benchmarks.harness import DATA, Figure, Measured, measure, within
 from benchmarks.jobs import VSSBATCH
-from vssbatch.inputs.stations import read_stations
+from vssbatch.inputs.stations.station_list import read_stations
 from vssbatch.models.city import City
 from vssbatch.models.inventory import station_penalties
 from vssbatch.models.repositioning import warm_up
 from vssbatch.models.synthetic import synthetic_riders
 from vssbatch.steps.inventory.step import penalty_rows
-from vssbatch.steps.products import Stations
+from vssbatch.steps.kit.products import Stations
 
 FEEDS = DATA / "gbfs" / "velib-2025"
 TRIPS_A_DAY = 130_000

@@ -5,16 +5,17 @@ from datetime import date
 import numpy as np
 
 from benchmarks.harness import DATA
+from vssbatch.earth import distances_m
 from vssbatch.inputs.calendar import select_days
-from vssbatch.inputs.history import survey_trips
-from vssbatch.inputs.rates import count_demand
-from vssbatch.inputs.recorded import ride_sample
-from vssbatch.inputs.stations import read_stations
+from vssbatch.inputs.stations.station_list import read_stations
+from vssbatch.inputs.trips.history import survey_trips
+from vssbatch.inputs.trips.rates import count_demand
+from vssbatch.inputs.trips.recorded import ride_sample
 from vssbatch.models.arrays import Ints
 from vssbatch.models.city import City
 from vssbatch.models.demand import Demand
 from vssbatch.models.synthetic import synthetic_city
-from vssbatch.models.travel import build_city, distances_m, fit_riding
+from vssbatch.models.travel import build_city, fit_riding
 
 
 def washington() -> tuple[City, Demand]:

@@ -11,9 +11,10 @@ import polars as pl
 import vssbatch
 from benchmarks.harness import DATA
 from benchmarks.jobs import WASHINGTON_FILES, WASHINGTON_JOB
+from vssbatch.earth import distances_m
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.repositioning import Repositioning, Truck
-from vssbatch.models.travel import DETOUR, DRIVE_KMH, distances_m, street_seconds
+from vssbatch.models.travel import DETOUR, DRIVE_KMH, street_seconds
 
 TRUCK_CAPACITY = 25
 HANDLING_S = 60

@@ -10,7 +10,7 @@ import typer.main
 
 import vssbatch
 from vssbatch.cli.main import app
-from vssbatch.engine.spec import load_spec
+from vssbatch.engine.spec.loading import load_spec
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from vssbatch.cli.demo_city import write_demo_city
-from vssbatch.engine.driver import check
-from vssbatch.engine.spec import load_spec
+from vssbatch.engine.runs.driver import check
+from vssbatch.engine.spec.loading import load_spec
 from vssbatch.report.page import render
 from vssbatch.steps.registry import STEPS
 

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 from vssbatch.errors import InputError, RunError, VssbatchError
 
 if TYPE_CHECKING:
-    from vssbatch.engine.running import run
+    from vssbatch.engine.runs.running import run
     from vssbatch.results.reading import Run
 
 __all__ = ["InputError", "Run", "RunError", "VssbatchError", "run"]
 
 # Loaded on first use, so that `vssbatch --help` does not wait for Dask and Numba.
-_HOMES = {"run": "vssbatch.engine.running", "Run": "vssbatch.results.reading"}
+_HOMES = {"run": "vssbatch.engine.runs.running", "Run": "vssbatch.results.reading"}
 
 
 def __getattr__(name: str) -> Any:

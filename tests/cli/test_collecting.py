@@ -20,7 +20,9 @@ ON_S3 = """
 import datetime, sys
 import polars as pl
 from vssbatch import storage
-from vssbatch.inputs import availability, collecting, snapshot_folder
+from vssbatch.inputs.snapshots import availability
+from vssbatch.inputs.snapshots import collecting
+from vssbatch.inputs.snapshots import snapshot_folder
 
 url, folder = sys.argv[1:]
 snapshot_folder.SETTLING = datetime.timedelta(0)

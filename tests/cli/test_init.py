@@ -4,9 +4,9 @@ import tomllib
 import pytest
 
 from tests.toys import vssbatch
-from vssbatch.engine.drafting import draft_job
-from vssbatch.engine.driver import check
-from vssbatch.engine.spec import load_spec
+from vssbatch.engine.init.drafting import draft_job
+from vssbatch.engine.runs.driver import check
+from vssbatch.engine.spec.loading import load_spec
 from vssbatch.errors import InputError
 
 

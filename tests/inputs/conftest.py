@@ -1,7 +1,7 @@
 import pytest
 
-from vssbatch.inputs.history import survey_trips
-from vssbatch.inputs.stations import read_stations
+from vssbatch.inputs.stations.station_list import read_stations
+from vssbatch.inputs.trips.history import survey_trips
 
 
 @pytest.fixture

@@ -6,10 +6,10 @@ import json
 import polars as pl
 import pytest
 
-from vssbatch.inputs.hints import Hinted, Hints
-from vssbatch.inputs.stations import read_stations
-from vssbatch.inputs.status import read_status
-from vssbatch.inputs.trips import STATIONS, TIMES, trip_batches
+from vssbatch.inputs.files.hints import Hinted, Hints
+from vssbatch.inputs.stations.station_list import read_stations
+from vssbatch.inputs.stations.status import read_status
+from vssbatch.inputs.trips.batches import STATIONS, TIMES, trip_batches
 
 
 def test_every_trip_layout(data):

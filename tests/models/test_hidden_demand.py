@@ -4,13 +4,13 @@ import numpy as np
 import polars as pl
 import pytest
 
-from vssbatch.inputs.outages import outages
+from vssbatch.earth import distances_m
+from vssbatch.inputs.snapshots.outages import outages
 from vssbatch.models.demand import Demand
 from vssbatch.models.hidden_demand import correct
 from vssbatch.models.simulation import build_network, build_sampler, sample_days
 from vssbatch.models.simulation.runs import Simulator, each_day, trace
 from vssbatch.models.synthetic import synthetic_city
-from vssbatch.models.travel import distances_m
 
 STATIONS, DAYS = 30, 60
 

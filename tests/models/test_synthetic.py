@@ -3,10 +3,10 @@ from datetime import date
 import numpy as np
 import pytest
 
+from vssbatch.earth import distances_m
 from vssbatch.models.chain import station_rates
 from vssbatch.models.inventory import station_penalties
 from vssbatch.models.synthetic import synthetic_city, synthetic_history
-from vssbatch.models.travel import distances_m
 
 MONDAY = date(2025, 3, 3)
 

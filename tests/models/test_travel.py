@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from vssbatch.models.travel import Riding, build_city, distances_m, fit_riding, street_seconds
+from vssbatch.earth import distances_m
+from vssbatch.models.travel import Riding, build_city, fit_riding, street_seconds
 
 EARTH_M = 6_371_008.8
 

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from vssbatch.engine.driver import check
-from vssbatch.engine.spec import load_spec
+from vssbatch.engine.runs.driver import check
+from vssbatch.engine.spec.loading import load_spec
 from vssbatch.errors import InputError
 
 JOBS = Path(__file__).parents[2] / "jobs"

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from vssbatch.engine.driver import check
-from vssbatch.engine.spec import load_spec
+from vssbatch.engine.runs.driver import check
+from vssbatch.engine.spec.loading import load_spec
 from vssbatch.errors import InputError
 
 CITY = '[city]\ntimezone = "America/New_York"\ntrips = "trips.csv"\nstations = "stations.csv"\n'

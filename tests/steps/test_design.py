@@ -4,8 +4,8 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from vssbatch.engine.driver import check
-from vssbatch.engine.spec import load_spec
+from vssbatch.engine.runs.driver import check
+from vssbatch.engine.spec.loading import load_spec
 from vssbatch.errors import InputError
 from vssbatch.results.exports import export_files, feature, geojson
 

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 from tests.toys import TIDE, write_tide
-from vssbatch.engine.driver import check
-from vssbatch.engine.spec import load_spec
-from vssbatch.steps import sampled
+from vssbatch.engine.runs.driver import check
+from vssbatch.engine.spec.loading import load_spec
+from vssbatch.steps.kit import sampled_days
 
 METHODS = ["search", "single-station", "half", "occurrence-search", "time-search", "centralized"]
 QUICK = {"inventory.days": 20, "inventory.iteration_limit": 12, "reposition.method": "heuristic"}
@@ -63,7 +63,7 @@ def test_the_papers_search_is_the_same_when_its_days_are_tasks(plain, monkeypatc
         ]
 
     whole = targets()
-    monkeypatch.setattr(sampled, "TRIPS_PER_TASK", 10_000)
+    monkeypatch.setattr(sampled_days, "TRIPS_PER_TASK", 10_000)
     assert targets().equals(whole)
 
 

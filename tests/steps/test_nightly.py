@@ -7,10 +7,10 @@ import pytest
 import vssbatch
 from tests import toys
 from tests.feeds import FeedServer, station_status
-from vssbatch.engine.driver import check
-from vssbatch.engine.spec import load_spec
-from vssbatch.steps.products import Calendar
-from vssbatch.steps.service_day import service_day
+from vssbatch.engine.runs.driver import check
+from vssbatch.engine.spec.loading import load_spec
+from vssbatch.steps.kit.products import Calendar
+from vssbatch.steps.kit.service_day import service_day
 
 BIKES = {"007": 0, "B": 1, "C": 10, "D": 7}
 

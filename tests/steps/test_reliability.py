@@ -10,9 +10,9 @@ import pytest
 from scipy import stats
 
 from vssbatch import InputError
-from vssbatch.engine.driver import check
-from vssbatch.engine.spec import load_spec
-from vssbatch.steps.products import Stations
+from vssbatch.engine.runs.driver import check
+from vssbatch.engine.spec.loading import load_spec
+from vssbatch.steps.kit.products import Stations
 from vssbatch.steps.reliability.description import station_flows
 
 JOBS = Path(__file__).parents[2] / "jobs"

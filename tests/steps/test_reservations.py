@@ -5,8 +5,8 @@ import pytest
 
 from tests.toys import STATIONS, STATUS, TIDE, write_tide
 from vssbatch import InputError
-from vssbatch.engine.driver import check
-from vssbatch.engine.spec import load_spec
+from vssbatch.engine.runs.driver import check
+from vssbatch.engine.spec.loading import load_spec
 
 POLICIES = [
     "complete",

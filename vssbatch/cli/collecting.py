@@ -38,7 +38,7 @@ def collect(
         raise InputError("--output is empty. Name the folder of the history.")
 
     from vssbatch import storage
-    from vssbatch.inputs.collecting import collect_every, collect_once
+    from vssbatch.inputs.snapshots.collecting import collect_every, collect_once
 
     fetches = {"stored": 0, "repeated": 0, "failed": 0}
     if every_s is None:

@@ -25,9 +25,9 @@ def ingest(
 ) -> None:
     """Turn an operator's trip files into canonical Parquet, which runs scan much faster."""
     from vssbatch import storage
-    from vssbatch.inputs.hints import Hinted, Hints
-    from vssbatch.inputs.ingest import ingest as ingest_trips
-    from vssbatch.steps.city import check_columns, check_timezone
+    from vssbatch.inputs.files.hints import Hinted, Hints
+    from vssbatch.inputs.trips.ingest import ingest as ingest_trips
+    from vssbatch.steps.city.step import check_columns, check_timezone
 
     try:
         check_timezone(timezone)

@@ -30,8 +30,8 @@ def report(
     from vssbatch import storage
     from vssbatch.report.page import render
     from vssbatch.results.catalog import find_run
+    from vssbatch.steps.kit.settings import resolve
     from vssbatch.steps.registry import TABLES
-    from vssbatch.steps.settings import resolve
 
     try:
         run = find_run(resolve(output, str(Path.cwd())), TABLES, run_id, job)
@@ -59,8 +59,8 @@ def export(
     from vssbatch import storage
     from vssbatch.results.catalog import find_run
     from vssbatch.results.exports import export_files
+    from vssbatch.steps.kit.settings import resolve
     from vssbatch.steps.registry import TABLES
-    from vssbatch.steps.settings import resolve
 
     written = []
     try:

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import vssbatch
-from vssbatch.cli import collecting, data, export, logs, planning, query, service, starting
+from vssbatch.cli import collecting, data, export, init, logs, planning, query, service
 from vssbatch.errors import InputError, VssbatchError
 
 app = typer.Typer(
@@ -18,7 +18,7 @@ app = typer.Typer(
 
 for command in (
     planning.demo,
-    starting.init,
+    init.init,
     planning.check,
     planning.run,
     service.submit,

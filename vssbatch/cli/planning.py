@@ -31,8 +31,8 @@ def demo(
 
 def check(job: JobFile, overrides: Overrides = None, date: Date = None, as_json: Json = False) -> None:
     """Validate a spec and its inputs, and show the steps. Computes and writes nothing."""
-    from vssbatch.engine import driver
-    from vssbatch.engine.spec import load_spec, parse_override
+    from vssbatch.engine.runs import driver
+    from vssbatch.engine.spec.loading import load_spec, parse_override
 
     spec = load_spec(job, dict(map(parse_override, overrides or ())), date=date)
     studies = driver.check(spec)
@@ -70,8 +70,8 @@ def run(
 ) -> None:
     """Run a job, publish its tables and print the summary."""
     from vssbatch.cli.terminal import print_run, showing_progress
-    from vssbatch.engine.running import run_spec
-    from vssbatch.engine.spec import load_spec, parse_override
+    from vssbatch.engine.runs.running import run_spec
+    from vssbatch.engine.spec.loading import load_spec, parse_override
 
     spec = load_spec(job, dict(map(parse_override, overrides or ())), output, date)
     for each in (signal.SIGINT, signal.SIGTERM):  # So that the record says how the run ended.

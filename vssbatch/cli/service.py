@@ -11,7 +11,7 @@ from vssbatch.cli.options import Date, JobFile, Json, LogFormat, Output, Overrid
 from vssbatch.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from vssbatch.engine.records import Record
+    from vssbatch.engine.runs.records import Record
 
 RunId = Annotated[str, Argument(metavar="RUN_ID", help="As `submit` printed it.")]
 ItsOutput = Annotated[
@@ -31,8 +31,8 @@ def submit(
     log_format: LogFormat = "text",
 ) -> None:
     """Start a job on a cluster, print its run id and return."""
-    from vssbatch.engine import submitting
-    from vssbatch.engine.spec import load_spec, parse_override
+    from vssbatch.engine.runs import submitting
+    from vssbatch.engine.spec.loading import load_spec, parse_override
 
     spec = load_spec(job, dict(map(parse_override, overrides or ())), output, date)
     record = submitting.submit(spec, scheduler)
@@ -47,7 +47,7 @@ def status(
     log_format: LogFormat = "text",
 ) -> None:
     """Show how a run stands."""
-    from vssbatch.engine.following import following
+    from vssbatch.engine.runs.following import following
 
     with following(run_id, output, scheduler) as follower:
         _print(follower.status(run_id), as_json)
@@ -62,7 +62,7 @@ def wait(
     log_format: LogFormat = "text",
 ) -> None:
     """Wait for a run to end, and exit as `run` would have."""
-    from vssbatch.engine.following import following
+    from vssbatch.engine.runs.following import following
 
     seen = set()
 
@@ -89,7 +89,7 @@ def cancel(
     log_format: LogFormat = "text",
 ) -> None:
     """Stop a run. Its finished work is kept for the next."""
-    from vssbatch.engine.following import following
+    from vssbatch.engine.runs.following import following
 
     with following(run_id, output, scheduler) as follower:
         record = follower.cancel(run_id)
@@ -106,7 +106,7 @@ def runs(
     log_format: LogFormat = "text",
 ) -> None:
     """List the runs of an output folder or of a scheduler, newest first."""
-    from vssbatch.engine.following import following
+    from vssbatch.engine.runs.following import following
 
     if folder or output:
         _require_folder(folder or output or "")
@@ -137,7 +137,7 @@ def prune(
 ) -> None:
     """Remove old checkpoints and what unfinished runs left behind; on request, old runs too."""
     from vssbatch import storage
-    from vssbatch.engine.pruning import prunable
+    from vssbatch.engine.runs.pruning import prunable
 
     output = _require_folder(output)
     files, size = Counter(dict.fromkeys(("checkpoints", "unfinished", "records", "runs", "tables"), 0)), 0
@@ -162,7 +162,7 @@ def _require_folder(output: str) -> str:
     from pathlib import Path
 
     from vssbatch import storage
-    from vssbatch.steps.settings import resolve
+    from vssbatch.steps.kit.settings import resolve
 
     output = resolve(output, str(Path.cwd()))
     try:

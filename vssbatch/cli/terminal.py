@@ -10,7 +10,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextC
 
 from vssbatch import storage
 from vssbatch.cli import logs
-from vssbatch.engine.progress import Listener
+from vssbatch.engine.tasks.progress import Listener
 from vssbatch.results.reading import Run
 
 

@@ -10,7 +10,7 @@ from statistics import median_high
 import polars as pl
 
 from vssbatch.errors import InputError
-from vssbatch.inputs.quality import examples, tally
+from vssbatch.inputs.files.quality import examples, tally
 
 _STRAY_SHARE = 0.02
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from vssbatch.inputs.columns import Layout
-from vssbatch.inputs.quality import Read, examples, tally
-from vssbatch.inputs.sheets import Sheet, without_repeats
-from vssbatch.inputs.tables import Table, open_tables
+from vssbatch.inputs.files.columns import Layout
+from vssbatch.inputs.files.quality import Read, examples, tally
+from vssbatch.inputs.files.strict_tables import Sheet, without_repeats
+from vssbatch.inputs.files.tables import Table, open_tables
 
 _TRIPS = Layout(
     "commuters' trips",

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from vssbatch.inputs.columns import Layout
-from vssbatch.inputs.ids import index_stations, note_unlisted
-from vssbatch.inputs.quality import Read, named, tally
-from vssbatch.inputs.sheets import Sheet, without_repeats
-from vssbatch.inputs.stations import ID_PATTERNS
-from vssbatch.inputs.tables import Table, open_tables
+from vssbatch.inputs.files.columns import Layout
+from vssbatch.inputs.files.quality import Read, named, tally
+from vssbatch.inputs.files.strict_tables import Sheet, without_repeats
+from vssbatch.inputs.files.tables import Table, open_tables
+from vssbatch.inputs.stations.ids import index_stations, note_unlisted
+from vssbatch.inputs.stations.station_list import ID_PATTERNS
 
 MOST_RIDERS = 2000
 _KEYS = {"station_id": ID_PATTERNS, "period_start": ["period start?"]}

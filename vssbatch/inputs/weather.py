@@ -7,12 +7,12 @@ from itertools import pairwise
 import polars as pl
 
 from vssbatch.errors import InputError
-from vssbatch.inputs.clock import DAY, SECOND, clock_of
-from vssbatch.inputs.columns import Layout, plain
-from vssbatch.inputs.quality import Read, examples, named, tally
-from vssbatch.inputs.sheets import Sheet
-from vssbatch.inputs.tables import Table, open_tables
-from vssbatch.inputs.timestamps import decide_day_first, parse_times
+from vssbatch.inputs.files.clock import DAY, SECOND, clock_of
+from vssbatch.inputs.files.columns import Layout, plain
+from vssbatch.inputs.files.quality import Read, examples, named, tally
+from vssbatch.inputs.files.strict_tables import Sheet
+from vssbatch.inputs.files.tables import Table, open_tables
+from vssbatch.inputs.files.timestamps import decide_day_first, parse_times
 
 _MEAN = "=(mean|avg|average)? ?"
 _PATTERNS = {

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vssbatch.earth import DEGREE_M, distances_m
 from vssbatch.models.arrays import Floats, Ints, require
 from vssbatch.models.city import City
 from vssbatch.models.demand import Demand
 from vssbatch.models.streams import stream
-from vssbatch.models.travel import Riding, build_city, distances_m
+from vssbatch.models.travel import Riding, build_city
 
 _CENTRE_LAT, _CENTRE_LON = 40.0, -77.0
-_METRES_PER_DEGREE = 111_195.0
 _STATIONS_PER_KM2 = 5.0
 _STATIONS_PER_BUSINESS_CENTRE = 150
 _MOST_PAIRS = 64_000
@@ -68,8 +68,8 @@ def synthetic_city(stations: int, trips_per_day: float, seed: int) -> SyntheticC
     require(0 <= trips_per_day < np.inf, "trips per day must be finite and not negative")
     rng = stream(seed, "synthetic city")
     east_m, north_m = _sites(stations, rng)
-    lat = np.round(_CENTRE_LAT + north_m / _METRES_PER_DEGREE, 6)
-    lon = np.round(_CENTRE_LON + east_m / (_METRES_PER_DEGREE * np.cos(np.radians(_CENTRE_LAT))), 6)
+    lat = np.round(_CENTRE_LAT + north_m / DEGREE_M, 6)
+    lon = np.round(_CENTRE_LON + east_m / (DEGREE_M * np.cos(np.radians(_CENTRE_LAT))), 6)
     return _city_at(lat, lon, trips_per_day, rng)
 
 

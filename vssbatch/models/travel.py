@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vssbatch.earth import distances_m
 from vssbatch.models.arrays import Bools, Floats, Ints, require
 from vssbatch.models.city import City
 
@@ -12,7 +13,6 @@ DRIVE_KMH = 20.0
 DETOUR = 1.3
 """Metres along the streets per metre of straight line."""
 
-_EARTH_RADIUS_M = 6_371_008.8
 _FEWEST_TRIPS = 30
 _LONGEST_RIDE_S = 3 * 3600.0
 _FALSE_START_S = 120.0
@@ -36,21 +36,6 @@ class Riding:
         require(0 < self.speed_m_per_s < np.inf, "riding speed must be positive")
         require(0 <= self.fixed_s < np.inf, "the fixed time must be finite and not negative")
         require(0 <= self.round_trip_s < np.inf, "a round trip's time must be finite and not negative")
-
-
-def in_space_m(lat: Floats, lon: Floats) -> Floats:
-    """[point, axis]: metres from the Earth's centre. Within a city, straight lines in space are those on the ground."""
-    north, east = np.radians(np.asarray(lat, np.float64)), np.radians(np.asarray(lon, np.float64))
-    require(north.ndim == 1 and north.shape == east.shape, "each point needs a latitude and a longitude")
-    return _EARTH_RADIUS_M * np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-
-
-def distances_m(lat: Floats, lon: Floats, *others: Floats) -> Floats:
-    """Great-circle metres between all points, given in degrees; or from those to `others` (lat, lon)."""
-    # Chords need no trigonometry per pair, and stay accurate between close neighbours.
-    axes = zip(in_space_m(lat, lon).T, in_space_m(*(others or (lat, lon))).T, strict=True)
-    chord_m = np.sqrt(sum(np.subtract.outer(*axis) ** 2 for axis in axes))
-    return 2 * _EARTH_RADIUS_M * np.arcsin(np.minimum(chord_m / 2 / _EARTH_RADIUS_M, 1.0))
 
 
 def street_seconds(distances_m: Floats, speed_kmh: float, detour: float) -> Floats:

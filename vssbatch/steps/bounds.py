@@ -15,13 +15,13 @@ from vssbatch.models.simulation import Network, Sampler, sample_days
 from vssbatch.models.simulation.runs import each_day
 from vssbatch.models.solving import Stop
 from vssbatch.results.schema import INTEGER, NUMBER, Column, Table, flag, text
-from vssbatch.steps.comparison import PLAN, SCENARIO, Plan
-from vssbatch.steps.job import Job
-from vssbatch.steps.products import Evaluation, Stations
-from vssbatch.steps.sampled import EVALUATE, Sampled
-from vssbatch.steps.settings import Settings
-from vssbatch.steps.step import Step
-from vssbatch.steps.work import Call
+from vssbatch.steps.kit.comparison import PLAN, SCENARIO, Plan
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import Evaluation, Stations
+from vssbatch.steps.kit.sampled_days import EVALUATE, Sampled
+from vssbatch.steps.kit.settings import Settings
+from vssbatch.steps.kit.step import Step
+from vssbatch.steps.kit.work import Call
 
 MOST_STATIONS = 100
 _WORDS = {"passive": "passive regulation", "reservation": "reservation policy"}

@@ -7,15 +7,15 @@ import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
-from vssbatch.inputs.districts import trips_between, within
+from vssbatch.inputs.trips.station_pairs import trips_between, within
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.communities import containment, find_clusters
 from vssbatch.results.schema import INTEGER, NUMBER, STATION_ID, Column, Table
-from vssbatch.steps.city import need_history
-from vssbatch.steps.job import Job
-from vssbatch.steps.products import History, Stations
-from vssbatch.steps.settings import Id, Settings
-from vssbatch.steps.step import Step
+from vssbatch.steps.city.step import need_history
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import History, Stations
+from vssbatch.steps.kit.settings import Id, Settings
+from vssbatch.steps.kit.step import Step
 from vssbatch.words import counted
 
 
@@ -71,7 +71,7 @@ class ClustersStep(Step[ClustersSettings]):
         trips = job.work.call(count_between, history)
         if settings.groups:
             groups = [
-                np.unique([stations.number(job, "clusters.groups", each) for each in group])
+                np.unique([job.station(stations, "clusters.groups", each) for each in group])
                 for group in settings.groups
             ]
         else:

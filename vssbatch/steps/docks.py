@@ -17,11 +17,11 @@ from vssbatch.models.simulation import Network, Sampler, simulate_sampled
 from vssbatch.models.solving import Stop
 from vssbatch.results.schema import INTEGER, NUMBER, STATION_ID, Column, Table, text
 from vssbatch.steps.inventory.methods import usual_days
-from vssbatch.steps.job import Job
-from vssbatch.steps.products import Goal, Stations
-from vssbatch.steps.sampled import EVALUATE, Batch, Sampled
-from vssbatch.steps.settings import Settings
-from vssbatch.steps.step import Step
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import Goal, Stations
+from vssbatch.steps.kit.sampled_days import EVALUATE, Batch, Sampled
+from vssbatch.steps.kit.settings import Settings
+from vssbatch.steps.kit.step import Step
 from vssbatch.words import counted
 
 LEAST_GAIN_H = 1 / 3600

@@ -4,22 +4,22 @@ from typing import Any
 
 from vssbatch.results.common import COMMON_TABLES
 from vssbatch.steps.bounds import BoundsStep
-from vssbatch.steps.city import CityStep
+from vssbatch.steps.city.status import StatusStep
+from vssbatch.steps.city.step import CityStep
+from vssbatch.steps.city.travel import RidingStep, StreetsStep
 from vssbatch.steps.clusters import ClustersStep
 from vssbatch.steps.commute.step import CommuteStep
-from vssbatch.steps.demand import DemandStep
-from vssbatch.steps.demand_model import DemandModelStep
+from vssbatch.steps.demand.model import DemandModelStep
+from vssbatch.steps.demand.step import DemandStep
 from vssbatch.steps.design.step import DesignStep
 from vssbatch.steps.dispatch.step import DispatchStep
 from vssbatch.steps.docks import DocksStep
 from vssbatch.steps.forecast.step import ForecastStep
 from vssbatch.steps.inventory.step import InventoryStep
+from vssbatch.steps.kit.step import Step
 from vssbatch.steps.reliability.step import ReliabilityStep
 from vssbatch.steps.reposition.step import RepositionStep
-from vssbatch.steps.simulate import SimulateStep
-from vssbatch.steps.status import StatusStep
-from vssbatch.steps.step import Step
-from vssbatch.steps.travel import RidingStep, StreetsStep
+from vssbatch.steps.simulate.step import SimulateStep
 
 STEPS: tuple[type[Step[Any]], ...] = (
     CityStep,

@@ -5,7 +5,7 @@ from time import perf_counter
 import numpy as np
 import pytest
 
-from vssbatch.engine.tasks import LocalWork
+from vssbatch.engine.tasks.dask_work import LocalWork
 from vssbatch.models.commute.checker import check_plan
 from vssbatch.models.commute.clusters import draw_clusters, search_cluster, upper_bound
 from vssbatch.models.commute.decomposition import decompose, forbid, match_by_decomposition
@@ -17,7 +17,7 @@ from vssbatch.models.commute.problem import NEVER, NO_CAR, Car, Commute, Leg, Tr
 from vssbatch.models.solver.formulations import solve_model
 from vssbatch.models.solving import Stop
 from vssbatch.steps.commute import methods
-from vssbatch.steps.job import Job
+from vssbatch.steps.kit.job import Job
 
 STOP = Stop(60)
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from tests.models.design.towns import Town
-from vssbatch.engine.tasks import LocalWork
+from vssbatch.engine.tasks.dask_work import LocalWork
 from vssbatch.models.design import genetic
 from vssbatch.steps.design.methods import search
 from vssbatch.steps.design.settings import DesignSettings
-from vssbatch.steps.job import Job
+from vssbatch.steps.kit.job import Job
 
 
 def searched(town, rules, **keys):

@@ -6,10 +6,10 @@ from itertools import permutations
 import numpy as np
 from scipy.optimize import linprog
 
+from vssbatch.earth import distances_m
 from vssbatch.models.design.assignment import Study
 from vssbatch.models.design.network import Journeys, Lines, Riders, build_network
 from vssbatch.models.design.rules import Rules
-from vssbatch.models.travel import distances_m
 
 RIDERS = Riders(longest_ride_s=1100, longest_transfer_s=700)
 

@@ -5,7 +5,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from vssbatch.inputs.grid import bikes_at
+from vssbatch.inputs.snapshots.time_series import bikes_at
 from vssbatch.models.forecast.calibration import calibrate
 from vssbatch.models.forecast.features import features, outcome
 from vssbatch.models.forecast.learners import Recipe, significant

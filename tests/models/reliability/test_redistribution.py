@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from vssbatch.engine.tasks import LocalWork
+from vssbatch.engine.tasks.dask_work import LocalWork
 from vssbatch.models.reliability.formulation import least_cost_bound, plain_states
 from vssbatch.models.reliability.needs import dropped_demand
 from vssbatch.models.reliability.net_demand import (

@@ -5,6 +5,7 @@ from time import perf_counter
 
 import numpy as np
 
+from vssbatch.earth import in_space_m
 from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.compiled import kernel
 from vssbatch.models.design.assignment import Study
@@ -13,7 +14,6 @@ from vssbatch.models.design.rules import Rules
 from vssbatch.models.design.strategies import new_labels, new_outcome, settle
 from vssbatch.models.solving import Stop
 from vssbatch.models.streams import stream
-from vssbatch.models.travel import in_space_m
 
 NEIGHBOURS, FAR_SHARE = 16, 0.3
 NEAR_DESTINATIONS, SURELY_SEEN = 2, 9

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from vssbatch.earth import distances_m
 from vssbatch.models.arrays import Bools, Floats, Ints, require
 from vssbatch.models.solver.program import Program
 from vssbatch.models.solver.solve import solve
 from vssbatch.models.solving import Stop
-from vssbatch.models.travel import distances_m
 
 _CHOOSING = Stop(60)
 

@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
+from vssbatch.earth import distances_m, in_space_m
 from vssbatch.models.arrays import Floats, Ints
-from vssbatch.models.travel import distances_m, in_space_m
 
 OFF_STREET_M = 1000.0
 """Places this close are linked directly, if that is shorter than going to the streets and back."""

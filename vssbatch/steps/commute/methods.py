@@ -17,7 +17,7 @@ from vssbatch.models.commute.links import Links, find_links, quickest, soonest_a
 from vssbatch.models.commute.problem import Commute, Leg
 from vssbatch.models.solving import Solved, Status, Stop
 from vssbatch.models.streams import stream, stream_key
-from vssbatch.steps.job import Job
+from vssbatch.steps.kit.job import Job
 
 MOST_LINKS, MOST_BINARIES = 60_000, 1_000_000
 """Over all trips: for the pooled model, and times the cars for the thesis' own."""

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from vssbatch.models.commute.scenarios import DRIVE_KMH, TRAIN_KMH
 from vssbatch.models.travel import DETOUR, WALK_KMH
-from vssbatch.steps.settings import Date, Id, Locations, Settings
+from vssbatch.steps.kit.settings import Date, Id, Locations, Settings
 
 
 class Line(Settings):

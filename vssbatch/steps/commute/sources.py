@@ -7,17 +7,18 @@ from itertools import combinations
 import numpy as np
 import polars as pl
 
+from vssbatch.earth import distances_m
 from vssbatch.inputs.commuters import read_cars, read_commuters
-from vssbatch.inputs.geometry import read_sites
-from vssbatch.inputs.gtfs import read_timetable, stops_of
-from vssbatch.inputs.positions import positions
+from vssbatch.inputs.places.geometry import read_sites
+from vssbatch.inputs.stations.positions import positions
+from vssbatch.inputs.transit.gtfs import read_timetable, stops_of
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.commute import scenarios
 from vssbatch.models.commute.problem import ANYWHERE, NEVER, Car, Commute, Trip, Weights
 from vssbatch.models.streams import stream
-from vssbatch.models.travel import distances_m, street_seconds
+from vssbatch.models.travel import street_seconds
 from vssbatch.steps.commute.settings import CommuteSettings, Line, ScenarioSettings
-from vssbatch.steps.job import Job
+from vssbatch.steps.kit.job import Job
 
 NEAREST_STOPS, SEATS = 2, 5
 MOST_PLACES, MOST_TRIPS, LONGEST_WINDOW = 2200, 5000, 200

@@ -1,4 +1,4 @@
-"""The step itself."""
+"""Which commuters can share which cars and trains?"""
 
 import math
 from dataclasses import replace
@@ -10,8 +10,8 @@ from vssbatch.steps.commute import tables
 from vssbatch.steps.commute.methods import fewest_steps, match
 from vssbatch.steps.commute.settings import CommuteSettings
 from vssbatch.steps.commute.sources import read_given
-from vssbatch.steps.job import Job
-from vssbatch.steps.step import Step
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.step import Step
 from vssbatch.words import counted
 
 

@@ -15,8 +15,8 @@ from vssbatch.models.design.rules import Rules
 from vssbatch.models.solving import Solved, Status, Stop
 from vssbatch.models.streams import stream
 from vssbatch.steps.design.settings import DesignSettings
-from vssbatch.steps.job import Job
-from vssbatch.steps.work import Call
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.work import Call
 
 ROUNDS, MOST_PARTS, PART_SITES = 40, 4, 100
 TRIES_A_MOVE = 40

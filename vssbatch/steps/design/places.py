@@ -6,21 +6,21 @@ import numpy as np
 import polars as pl
 from scipy.spatial import KDTree
 
-from vssbatch.inputs.geometry import districts_of, read_districts, read_sites, read_streets
-from vssbatch.inputs.gtfs import read_timetable, stops_of
-from vssbatch.inputs.lines import lines_within
-from vssbatch.inputs.positions import positions
-from vssbatch.inputs.quality import examples
-from vssbatch.inputs.zones import read_flows, read_zones
+from vssbatch.earth import in_space_m
+from vssbatch.inputs.files.quality import examples
+from vssbatch.inputs.places.geometry import districts_of, read_districts, read_sites, read_streets
+from vssbatch.inputs.places.zones import read_flows, read_zones
+from vssbatch.inputs.stations.positions import positions
+from vssbatch.inputs.transit.gtfs import read_timetable, stops_of
+from vssbatch.inputs.transit.lines import lines_within
 from vssbatch.models.arrays import Floats
 from vssbatch.models.design.assignment import Objective, Study
 from vssbatch.models.design.network import Journeys, Lines, Riders, build_network
 from vssbatch.models.design.streets import StreetLines, distance_rows
 from vssbatch.models.streams import stream
-from vssbatch.models.travel import in_space_m
 from vssbatch.steps.design.settings import DesignSettings
-from vssbatch.steps.job import Job
-from vssbatch.steps.settings import clock_s
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.settings import clock_s
 
 AT_TRANSIT_M, SAME_SITE_M = 100, 100
 FAR_M = 20_000

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from vssbatch.inputs.positions import positions
+from vssbatch.inputs.stations.positions import positions
 from vssbatch.models.design.rules import Rules
 from vssbatch.steps.design.places import Places
 from vssbatch.steps.design.settings import DesignSettings
-from vssbatch.steps.job import Job
+from vssbatch.steps.kit.job import Job
 
 USUAL_STATIONS = 100
 

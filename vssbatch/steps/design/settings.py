@@ -8,7 +8,7 @@ from vssbatch.models.design.assignment import Objective
 from vssbatch.models.design.exact import Costs
 from vssbatch.models.design.network import Riders
 from vssbatch.models.travel import DETOUR
-from vssbatch.steps.settings import Clock, Date, Locations, Settings
+from vssbatch.steps.kit.settings import Clock, Date, Locations, Settings
 
 _USUAL = Riders()
 

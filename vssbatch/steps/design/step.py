@@ -1,4 +1,4 @@
-"""The step itself."""
+"""Where should stations stand, given transit?"""
 
 import numpy as np
 import polars as pl
@@ -9,8 +9,8 @@ from vssbatch.steps.design.methods import search
 from vssbatch.steps.design.places import build_study, read_places
 from vssbatch.steps.design.rules import rules_of
 from vssbatch.steps.design.settings import DesignSettings
-from vssbatch.steps.job import Job
-from vssbatch.steps.step import Step
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.step import Step
 
 
 class DesignStep(Step[DesignSettings]):

@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
+from vssbatch.earth import distances_m
 from vssbatch.models.arrays import Ints
 from vssbatch.models.demand import Days
 from vssbatch.models.dispatch.day import Day, DayOutcome
@@ -22,13 +23,12 @@ from vssbatch.models.simulation.runs import Simulator, each_day
 from vssbatch.models.simulation.sampling import each_sampled_day
 from vssbatch.models.simulation.timetable import Trips
 from vssbatch.models.streams import stream
-from vssbatch.models.travel import distances_m
 from vssbatch.steps.clusters import count_between
-from vssbatch.steps.demand import recorded_days
+from vssbatch.steps.demand.step import recorded_days
 from vssbatch.steps.dispatch.settings import DispatchSettings
-from vssbatch.steps.job import Job
-from vssbatch.steps.products import Calendar, History, Streets
-from vssbatch.steps.sampled import EVALUATE, Sampled
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import Calendar, History, Streets
+from vssbatch.steps.kit.sampled_days import EVALUATE, Sampled
 
 DAYS_A_TASK = 5
 

@@ -6,10 +6,10 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import BeforeValidator, Field, model_validator
 
 from vssbatch.models.dispatch.problem import Policy, Terms
-from vssbatch.steps.comparison import Plan
-from vssbatch.steps.demand import Period
+from vssbatch.steps.demand.step import Period
 from vssbatch.steps.forecast.settings import Horizons
-from vssbatch.steps.settings import Clock, Id, Settings, as_list, clock_s
+from vssbatch.steps.kit.comparison import Plan
+from vssbatch.steps.kit.settings import Clock, Id, Settings, as_list, clock_s
 
 _USUAL = Terms()
 Counts = Annotated[

@@ -1,4 +1,4 @@
-"""The step itself."""
+"""Where should trucks go during the day?"""
 
 import datetime as dt
 from dataclasses import replace
@@ -7,22 +7,22 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
+from vssbatch.earth import distances_m
 from vssbatch.models.city import City
 from vssbatch.models.demand import Demand
 from vssbatch.models.dispatch.policies import Dispatcher, know
 from vssbatch.models.dispatch.problem import Area, Truck
 from vssbatch.models.forecast.series import STEP_S
-from vssbatch.models.travel import distances_m
+from vssbatch.steps.city.travel import check_coverage, driving_times
 from vssbatch.steps.dispatch import tables
 from vssbatch.steps.dispatch.days import simulate_policies
 from vssbatch.steps.dispatch.now import next_stops
 from vssbatch.steps.dispatch.settings import DispatchSettings
-from vssbatch.steps.job import Job
-from vssbatch.steps.products import Calendar, History, Inventory, Outlook, Stations, Streets, Tonight
-from vssbatch.steps.settings import clock, clock_s
-from vssbatch.steps.simulate import replayed_dates
-from vssbatch.steps.step import Step
-from vssbatch.steps.travel import check_coverage, driving_times
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import Calendar, History, Inventory, Outlook, Stations, Streets, Tonight
+from vssbatch.steps.kit.settings import clock, clock_s
+from vssbatch.steps.kit.step import Step
+from vssbatch.steps.simulate.step import replayed_dates
 
 FRESH_FORECAST = dt.timedelta(minutes=30)
 ROUNDED_UP = dt.timedelta(seconds=STEP_S)
@@ -44,7 +44,7 @@ class DispatchStep(Step[DispatchSettings]):
     def read(self, job: Job) -> None:
         settings, stations, streets = self.settings, job.get(Stations), job.get(Streets)
         self._dates = replayed_dates(job, "dispatch.replay", settings.replay) if settings.replay else ()
-        self._starts = [stations.number(job, "dispatch.at", each) for each in settings.at or ()]
+        self._starts = [job.station(stations, "dispatch.at", each) for each in settings.at or ()]
         check_coverage(job, streets.given, "drive_s", np.isfinite(streets.lat), stations.ids.to_list())
 
     def compute(self, job: Job) -> None:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from vssbatch.earth import distances_m
 from vssbatch.errors import InputError
-from vssbatch.inputs.grid import bikes_at, circumstances, usual_gap_s
-from vssbatch.inputs.positions import positions
+from vssbatch.inputs.snapshots.time_series import bikes_at, circumstances, usual_gap_s
+from vssbatch.inputs.stations.positions import positions
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.forecast.series import (
     CONTEXT,
@@ -19,9 +20,8 @@ from vssbatch.models.forecast.series import (
     build_series,
     nearest_neighbours,
 )
-from vssbatch.models.travel import distances_m
-from vssbatch.steps.availability import Availability
-from vssbatch.steps.products import Stations
+from vssbatch.steps.city.availability import Availability
+from vssbatch.steps.kit.products import Stations
 
 LONGEST_AGE_S = 5400
 

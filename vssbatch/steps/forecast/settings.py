@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from vssbatch.steps.demand import Holidays
-from vssbatch.steps.settings import Settings
+from vssbatch.steps.demand.step import Holidays
+from vssbatch.steps.kit.settings import Settings
 
 ModelName = Literal["xgboost", "linear", "neural-network", "last-value", "historical-mean"]
 Horizons = Annotated[

@@ -1,4 +1,4 @@
-"""The step itself."""
+"""How full will each station be in the next hour?"""
 
 from collections import Counter
 from dataclasses import asdict, replace
@@ -23,14 +23,14 @@ from vssbatch.models.forecast.model import (
 )
 from vssbatch.models.forecast.series import STEP_S
 from vssbatch.models.streams import stream
-from vssbatch.steps.availability import Availability
+from vssbatch.steps.city.availability import Availability
 from vssbatch.steps.clusters import count_between
 from vssbatch.steps.forecast import store, tables
 from vssbatch.steps.forecast.history import Recorded, record
 from vssbatch.steps.forecast.settings import ForecastSettings
-from vssbatch.steps.job import Job
-from vssbatch.steps.products import Calendar, History, Outlook, Stations, Weather
-from vssbatch.steps.step import Step
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import Calendar, History, Outlook, Stations, Weather
+from vssbatch.steps.kit.step import Step
 
 LEAST_DAYS, MOST_STATION_DAYS = 2, 200_000
 

@@ -17,8 +17,8 @@ from vssbatch.models.simulation.sampling import each_sampled_day
 from vssbatch.models.solving import Solved, Stop
 from vssbatch.models.streams import stream
 from vssbatch.steps.inventory.settings import InventorySettings
-from vssbatch.steps.sampled import TRIPS_PER_TASK, WATCHED, Batch, Sampled
-from vssbatch.steps.work import Call
+from vssbatch.steps.kit.sampled_days import TRIPS_PER_TASK, WATCHED, Batch, Sampled
+from vssbatch.steps.kit.work import Call
 
 TRAINING = "inventory"
 PAPER_DAYS, PAPER_ITERATIONS, TURNS = 50, 100, 16

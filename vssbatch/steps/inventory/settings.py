@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from vssbatch.steps.settings import Settings
+from vssbatch.steps.kit.settings import Settings
 
 Start = Literal["random", "half", "single-station"]
 

@@ -1,4 +1,4 @@
-"""The step itself, and its tables."""
+"""How many bikes should each station start the day with?"""
 
 import numpy as np
 import polars as pl
@@ -14,10 +14,10 @@ from vssbatch.models.solving import Stop
 from vssbatch.results.schema import INTEGER, NUMBER, STATION_ID, Column, Table, text
 from vssbatch.steps.inventory import methods
 from vssbatch.steps.inventory.settings import InventorySettings
-from vssbatch.steps.job import Job
-from vssbatch.steps.products import Goal, Inventory, Penalties, Stations
-from vssbatch.steps.sampled import Sampled
-from vssbatch.steps.step import Step
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import Goal, Inventory, Penalties, Stations
+from vssbatch.steps.kit.sampled_days import Sampled
+from vssbatch.steps.kit.step import Step
 
 USUAL_FAILURE_H = 0.1
 """Stands in where no simulated rider fails."""

@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 from scipy.spatial import KDTree
 
-from vssbatch.inputs.periods import count_durations
-from vssbatch.inputs.positions import positions
+from vssbatch.earth import distances_m, in_space_m
+from vssbatch.inputs.stations.positions import positions
+from vssbatch.inputs.trips.periods import count_durations
 from vssbatch.models.arrays import Floats
-from vssbatch.models.travel import distances_m, in_space_m
 from vssbatch.results.schema import INTEGER, NUMBER, STATION_ID, Column, Table, text
-from vssbatch.steps.products import History, Stations
+from vssbatch.steps.kit.products import History, Stations
 
 STEP_M = 250
 

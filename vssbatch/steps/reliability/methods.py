@@ -16,8 +16,8 @@ from vssbatch.models.reliability.needs import least_needs
 from vssbatch.models.reliability.net_demand import ROUNDING, NetDemand, Target
 from vssbatch.models.reliability.problem import Moves, Redistribution, Relocation, check_moves
 from vssbatch.models.solving import Solved, Stop, worst_status
+from vssbatch.steps.kit.work import Call, Work
 from vssbatch.steps.reliability.settings import ONE_MILP, Method
-from vssbatch.steps.work import Call, Work
 
 CLUSTER_STATIONS, CLUSTER_NEIGHBOURS, BOUND_NEIGHBOURS = 24, 6, 8
 CLUSTERS_SHARE = 0.6

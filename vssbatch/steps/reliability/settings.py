@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from vssbatch.models.reliability.fitting import Family
 from vssbatch.models.reliability.net_demand import Scope, Target
-from vssbatch.steps.settings import Clock, Locations, Settings, clock_s
+from vssbatch.steps.kit.settings import Clock, Locations, Settings, clock_s
 
 Method = Literal["exact", "enumeration", "cone-generation", "apportionment", "expected-value", "none"]
 ONE_MILP = 40

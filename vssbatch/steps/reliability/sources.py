@@ -6,17 +6,17 @@ from dataclasses import dataclass, fields
 import numpy as np
 import polars as pl
 
-from vssbatch.inputs import changes
-from vssbatch.inputs.periods import count_periods
+from vssbatch.inputs.snapshots import bike_changes
+from vssbatch.inputs.trips.periods import count_periods
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.demand_fit.choice import day_weights
 from vssbatch.models.demand_fit.closures import open_days
 from vssbatch.models.reliability.fitting import Family, fit_counts
 from vssbatch.models.reliability.net_demand import Flows, NetDemand, net_demand, sampled_demand
 from vssbatch.models.reliability.snapshots import HOURS, Changes, fit_hours, fit_period
-from vssbatch.steps.availability import Availability
-from vssbatch.steps.job import Job
-from vssbatch.steps.products import History
+from vssbatch.steps.city.availability import Availability
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import History
 
 Spans = tuple[tuple[int, int], ...]
 HOURLY: Spans = tuple((3600 * hour, 3600 * (hour + 1)) for hour in range(HOURS))
@@ -51,10 +51,11 @@ def from_snapshots(
     availability: Availability, members: Ints | None, dates: tuple[dt.date, ...], spans: Spans, family: Family
 ) -> Fitted:
     capacity = availability.stations.frame["capacity"].to_list()
-    rows, left_out = changes.reports(availability.snapshots(), capacity, availability.timezone)
-    fit = fit_hours(as_changes(changes.consecutive(rows, dates)), len(capacity))
+    rows, left_out = bike_changes.reports(availability.snapshots(), capacity, availability.timezone)
+    fit = fit_hours(as_changes(bike_changes.consecutive(rows, dates)), len(capacity))
     flows = [
-        fit_period(fit, *span, as_changes(changes.over_period(rows, dates, *span)), family) for span in spans
+        fit_period(fit, *span, as_changes(bike_changes.over_period(rows, dates, *span)), family)
+        for span in spans
     ]
     dispersion = float(np.mean([np.median(each.dispersion) for each in flows]))
     hourly = np.array(

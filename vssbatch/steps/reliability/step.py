@@ -1,4 +1,4 @@
-"""The step itself."""
+"""Which moves make the stations reliable enough?"""
 
 import math
 from dataclasses import replace
@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from vssbatch.inputs.changes import LONGEST_GAP_S
 from vssbatch.inputs.net_demand import read_rates, read_samples
-from vssbatch.inputs.stops import read_stops
+from vssbatch.inputs.snapshots.bike_changes import LONGEST_GAP_S
+from vssbatch.inputs.transit.stops import read_stops
 from vssbatch.models.arrays import Ints
 from vssbatch.models.reliability import cones, enumeration
 from vssbatch.models.reliability.needs import draw, dropped_demand
@@ -17,9 +17,11 @@ from vssbatch.models.reliability.net_demand import NetDemand, Target, achieved
 from vssbatch.models.reliability.problem import Redistribution, check_moves
 from vssbatch.models.solving import Stop
 from vssbatch.models.streams import stream
-from vssbatch.steps.availability import Availability
-from vssbatch.steps.job import Job
-from vssbatch.steps.products import Calendar, History, Stations, Streets, Tonight, Unreliability
+from vssbatch.steps.city.availability import Availability
+from vssbatch.steps.city.travel import check_coverage, driving_times
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import Calendar, History, Stations, Streets, Tonight, Unreliability
+from vssbatch.steps.kit.step import Step
 from vssbatch.steps.reliability import description, methods, sources
 from vssbatch.steps.reliability.settings import Method, ReliabilitySettings
 from vssbatch.steps.reliability.tables import (
@@ -29,8 +31,6 @@ from vssbatch.steps.reliability.tables import (
     STATION_RELIABILITY,
     station_rows,
 )
-from vssbatch.steps.step import Step
-from vssbatch.steps.travel import check_coverage, driving_times
 from vssbatch.words import counted
 
 _SCOPES = {

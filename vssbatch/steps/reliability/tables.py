@@ -7,7 +7,7 @@ from vssbatch.models.chain import chance_of_ending_empty_or_full, chance_of_no_f
 from vssbatch.models.reliability.needs import least_needs
 from vssbatch.models.reliability.net_demand import Flows, NetDemand, Target
 from vssbatch.results.schema import INTEGER, NUMBER, STATION_ID, Column, Table, flag, text
-from vssbatch.steps.products import Stations
+from vssbatch.steps.kit.products import Stations
 
 PERIOD = text("period_start", "The local time at which the period begins, such as `08:00`.")
 DAY = Column("day", INTEGER, "index", "The simulated day, from 0; always 0 without `days`.")

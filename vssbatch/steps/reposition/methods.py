@@ -11,7 +11,7 @@ from vssbatch.models.repositioning.formulations import Formulation, solve_formul
 from vssbatch.models.repositioning.heuristic import cool_routes
 from vssbatch.models.solving import Solved, Stop, worst_status
 from vssbatch.models.streams import stream, stream_key
-from vssbatch.steps.work import Call, Work
+from vssbatch.steps.kit.work import Call, Work
 
 # Shares of the time limit. What they leave is for handing tasks out.
 WARM_START, SEARCH, FINISH, FINISH_WITH_MILP = 0.1, 0.85, 0.11, 0.3

@@ -7,10 +7,10 @@ import polars as pl
 
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.repositioning import Repositioning, Truck
-from vssbatch.steps.job import Job
-from vssbatch.steps.products import Stations, Streets, Tonight
+from vssbatch.steps.city.travel import DEPOT_IDS, check_coverage, driving_times
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import Stations, Streets, Tonight
 from vssbatch.steps.reposition.settings import Depot, RepositionSettings
-from vssbatch.steps.travel import DEPOT_IDS, check_coverage, driving_times
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ def find_places(job: Job, settings: RepositionSettings) -> Places:
     depots, renumbered = [], {station: station for station in range(len(stations))}
     for k, (depot, name) in enumerate(zip(settings.depot, DEPOT_IDS, strict=False)):
         if depot.station_id is not None or name in stations.ids:
-            depots.append(stations.number(job, "reposition.depot.station_id", depot.station_id or name))
+            depots.append(job.station(stations, "reposition.depot.station_id", depot.station_id or name))
             continue
         position = _position(job, depot, len(stations) + k, is_alone=len(settings.depot) == 1)
         renumbered[len(stations) + k] = len(ids)
@@ -54,7 +54,7 @@ def find_places(job: Job, settings: RepositionSettings) -> Places:
         given = given.with_columns(ends).drop_nulls(["origin", "destination"])
     if check_coverage(job, given, "drive_s", np.isfinite(lat), ids):
         job.assume(f"Trucks drive {streets.detour:g} times the straight line at {streets.drive_kmh:g} km/h.")
-    closed = [stations.number(job, "reposition.closed", station_id) for station_id in settings.closed]
+    closed = [job.station(stations, "reposition.closed", station_id) for station_id in settings.closed]
     return Places(ids, replace(streets, given=given, lat=np.array(lat), lon=np.array(lon)), depots, closed)
 
 

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from vssbatch.models.repositioning.formulations import Formulation
-from vssbatch.steps.settings import Id, Locations, Settings, as_list
-from vssbatch.steps.travel import DEPOT_IDS
+from vssbatch.steps.city.travel import DEPOT_IDS
+from vssbatch.steps.kit.settings import Id, Locations, Settings, as_list
 
 
 class Depot(Settings):

@@ -1,4 +1,4 @@
-"""The step itself."""
+"""Which routes should tonight's trucks drive?"""
 
 import numpy as np
 import polars as pl
@@ -8,13 +8,13 @@ from vssbatch.models.arrays import Floats
 from vssbatch.models.repositioning import Plan, Repositioning, check_plan
 from vssbatch.models.repositioning.formulations import TooLarge, check_size, is_convex
 from vssbatch.models.solving import Solved, Stop
-from vssbatch.steps.job import Job
-from vssbatch.steps.products import Inventory, Penalties, Stations, Streets, Tonight, Unreliability
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import Inventory, Penalties, Stations, Streets, Tonight, Unreliability
+from vssbatch.steps.kit.step import Step
 from vssbatch.steps.reposition.methods import Part, by_auto, by_formulation, route_trucks
 from vssbatch.steps.reposition.places import find_places, pose
 from vssbatch.steps.reposition.settings import RepositionSettings
 from vssbatch.steps.reposition.tables import REPOSITIONING, ROUTE_STOPS, report
-from vssbatch.steps.step import Step
 from vssbatch.words import counted
 
 

@@ -9,7 +9,7 @@ from vssbatch.models.repositioning import Checked, Plan
 from vssbatch.models.repositioning.measures import measure
 from vssbatch.models.solving import Solved
 from vssbatch.results.schema import INTEGER, NUMBER, Column, Table, flag, text
-from vssbatch.steps.job import Job
+from vssbatch.steps.kit.job import Job
 from vssbatch.steps.reposition.places import Places, Posed
 from vssbatch.words import counted
 

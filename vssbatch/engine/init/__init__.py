@@ -1,0 +1,1 @@
+"""`vssbatch init`: from a folder of downloads to a first job."""

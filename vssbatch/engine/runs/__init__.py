@@ -1,0 +1,1 @@
+"""Driving runs, their records, submitting, following and pruning."""

@@ -1,0 +1,1 @@
+"""The job spec: its shape, loading, messages and generated reference."""

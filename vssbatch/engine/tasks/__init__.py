@@ -1,0 +1,1 @@
+"""Dask tasks, their keys, the codec and checkpoints."""

@@ -1,0 +1,1 @@
+"""Streets, districts, zones and travel times."""

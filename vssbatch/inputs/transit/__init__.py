@@ -1,0 +1,1 @@
+"""GTFS timetables, lines and stops."""

@@ -1,0 +1,1 @@
+"""`[city]`: the stations, their trips, their state and the travel times between them."""

@@ -1,0 +1,210 @@
+"""`[city]`: the stations and the trip history."""
+
+import difflib
+import zoneinfo
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+
+from vssbatch import storage
+from vssbatch.inputs.files.columns import ROLES
+from vssbatch.inputs.files.hints import Hints
+from vssbatch.inputs.files.quality import Read
+from vssbatch.inputs.stations.positions import unswapped
+from vssbatch.inputs.stations.station_list import OWN_ID, read_stations
+from vssbatch.inputs.trips.history import survey_trips
+from vssbatch.inputs.weather import read_weather
+from vssbatch.models.travel import DETOUR, DRIVE_KMH, WALK_KMH
+from vssbatch.results.schema import INTEGER, LAT, LON, STATION_ID, Column, Table, text
+from vssbatch.steps.city.availability import Availability, survey_availability
+from vssbatch.steps.kit.input_files import Files
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import History, Inventory, Stations, Weather
+from vssbatch.steps.kit.settings import Date, Instant, Locations, Settings, as_list
+from vssbatch.steps.kit.step import Step
+
+
+class DerivedStatus(Settings):
+    """A state taken from a history, for dates with no status file. Give one of the keys."""
+
+    replay: Date | None = None
+    """The stations start half full, this recorded day is simulated, and what it leaves is tonight's state."""
+    at: Instant | None = None
+    """Each station's last snapshot in `availability` in the three hours up to this local time."""
+
+    @model_validator(mode="after")
+    def _one_key(self) -> Self:
+        if (self.replay is None) == (self.at is None):
+            raise ValueError("give either `replay` or `at`")
+        return self
+
+
+def _status_kind(value: Any) -> str:
+    return "(table)" if isinstance(value, dict | DerivedStatus) else "(files)"
+
+
+def check_timezone(name: str) -> str:
+    if name not in zoneinfo.available_timezones():
+        raise ValueError('not a time zone; write an IANA name such as "America/New_York"')
+    return name
+
+
+def check_columns(columns: dict[str, list[str]]) -> dict[str, list[str]]:
+    for role in sorted(columns.keys() - ROLES):
+        nearest = difflib.get_close_matches(role, sorted(ROLES), 1, 0)[0]
+        raise ValueError(
+            f"`{role}` is no column of ours. Write ours on the left, such as `{nearest}`, and the file's on the right"
+        )
+    return columns
+
+
+class CitySettings(Settings):
+    """The city's files, and how to get from station to station."""
+
+    timezone: str = "UTC"
+    """The city's IANA time zone. Required with `trips` or `availability`."""
+    stations: Locations | None = None
+    """GBFS station_information, or a table: station_id, name, lat, lon, capacity. Only [design] and [commute] do
+    without."""
+    trips: Locations | None = None
+    """The trip history: Parquet, CSV, gz or zip."""
+    status: (
+        Annotated[
+            Annotated[Locations, Tag("(files)")] | Annotated[DerivedStatus, Tag("(table)")],
+            Discriminator(_status_kind),
+        ]
+        | None
+    ) = None
+    """Tonight's state: GBFS station_status, a table (station_id, bikes), `{ replay = DATE }` or `{ at = TIME }`."""
+    status_max_age_s: float | None = Field(None, gt=0)
+    """Refuse a GBFS status older than this. Default: 900 for a web address, and no limit for a file."""
+    availability: Locations | None = None
+    """The stations' history: what `vssbatch collect` writes, or a table of time, station_id, bikes, docks."""
+    weather: Locations | None = None
+    """By the hour or by the day. It feeds [forecast], and scales a nightly run's demand if it covers that day."""
+    travel_times: Locations | None = None
+    """A table: from_station_id, to_station_id, and any of ride_s, walk_s, drive_s."""
+    columns: dict[
+        str, Annotated[list[str], BeforeValidator(as_list, json_schema_input_type=str | list[str])]
+    ] = Field(default={})
+    """For headers that are not recognised, in any file of the job: such as `started_at = "Beginn"`, or a list
+    of them."""
+    day_first: bool | None = None
+    """Whether 10/01/2016 is in January. Default: each file's dates decide."""
+    snap_m: float | None = Field(None, ge=0, le=5000)
+    """Put the end of a trip that has coordinates but no station at the nearest one within this distance. Default:
+    150 for files with no station ids at all, else 0."""
+    walk_kmh: float = Field(WALK_KMH, gt=0)
+    """Walking speed along streets, where `travel_times` is silent."""
+    drive_kmh: float = Field(DRIVE_KMH, gt=0)
+    """Trucks' speed along streets, where `travel_times` is silent."""
+    detour: float = Field(DETOUR, ge=1)
+    """Distance along streets divided by the straight line."""
+
+    _check_timezone = field_validator("timezone")(check_timezone)
+
+    _check_columns = field_validator("columns")(check_columns)
+
+    def hints(self) -> Hints:
+        return Hints(self.columns, self.day_first)
+
+    @property
+    def has_live_status(self) -> bool:
+        return isinstance(self.status, list) and any(map(storage.is_web, self.status))
+
+    def is_nightly(self) -> bool:
+        return self.has_live_status
+
+
+STATIONS = Table(
+    "stations",
+    "The stations that were planned.",
+    (
+        STATION_ID,
+        text("name", "Its name.", nullable=True),
+        LAT,
+        LON,
+        Column("capacity", INTEGER, "docks", "Its docks."),
+        Column("usable_docks", INTEGER, "docks", "Those that the status does not show broken or blocked."),
+    ),
+)
+
+
+class CityStep(Step[CitySettings]):
+    name = section = "city"
+    settings_type = CitySettings
+    provides = (Stations, History, Availability, Inventory)
+    tables = (STATIONS,)
+
+    def is_requested(self) -> bool:
+        return any((self.settings.stations, self.settings.trips, self.settings.availability))
+
+    def describe(self) -> str:
+        return self._found
+
+    def read(self, job: Job) -> None:
+        settings = self.settings
+        if not settings.stations:
+            raise job.refuse("city.stations", "is missing. Name the list of stations in [city].")
+        if (settings.trips or settings.availability) and "timezone" not in settings.model_fields_set:
+            raise job.refuse("city.timezone", 'a history needs the city\'s zone, such as "America/New_York".')
+        stations = job.read(
+            "city.stations",
+            settings.stations,
+            read_station_list,
+            not settings.availability,
+            settings.timezone,
+        )
+        if settings.availability:
+            files = job.files("city.availability", settings.availability)
+            availability = job.work.call(survey_availability, files, settings.timezone, stations)
+            stations = availability.stations
+            job.count("stations", stations.counts, stations.notes)
+            job.count("availability", availability.counts, availability.notes)
+            job.put(availability)
+        self._found = f"{stations.frame.height:,} stations with {stations.frame['capacity'].sum():,} docks"
+        if settings.trips:
+            history = job.work.call(
+                read_trips,
+                job.files("city.trips", settings.trips),
+                settings.timezone,
+                stations,
+                settings.snap_m,
+            )
+            stations, counts = history.survey.stations, history.survey.counts
+            job.count("stations", stations.counts, stations.notes)
+            job.count("trips", counts, history.survey.notes)
+            job.put(history)
+            if not set(stations.frame["station_id"]) <= set(stations.frame[OWN_ID]):
+                job.assume(
+                    "Results name the stations as the trips do, not by the first id of the station list."
+                )
+            self._found += f"; {counts['kept']:,} of {sum(counts.values()):,} recorded trips are usable"
+        if settings.weather:
+            job.put(
+                Weather(job.read("city.weather", settings.weather, read_weather, settings.timezone).frame)
+            )
+        job.put(Stations(stations.frame))
+
+    def compute(self, job: Job) -> None:
+        stations = job.get(Stations)
+        job.put(Inventory("half", stations.capacity // 2))
+        rows = stations.frame.with_columns(usable_docks=stations.capacity)
+        job.add(STATIONS, rows.select(column.name for column in STATIONS.columns))
+        job.say(f"The city has {self._found}.")
+
+
+def read_station_list(files: Sequence[str], needs_capacity: bool, timezone: str) -> Read:
+    return unswapped(read_stations(files, needs_capacity=needs_capacity), timezone)
+
+
+def read_trips(files: Files, timezone: str, stations: Read, snap_m: float | None) -> History:
+    return History(files, survey_trips(files.hinted, timezone, stations, snap_m))
+
+
+def need_history(job: Job) -> History:
+    history = job.find(History)
+    if history is None:
+        raise job.refuse("city.trips", f"the {job.step} step needs the trip history. Add `trips` to [city].")
+    return history

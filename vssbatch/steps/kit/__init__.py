@@ -1,0 +1,1 @@
+"""What every step is made of: Step, Job, Work, Settings and the products."""

@@ -1,0 +1,40 @@
+"""The files that a key of the spec names, found and fingerprinted on a worker."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from vssbatch import storage
+from vssbatch.errors import InputError
+from vssbatch.inputs.files.hints import Hinted, Hints
+from vssbatch.inputs.files.quality import Read
+
+
+@dataclass(frozen=True)
+class Files:
+    """Input files with their content's fingerprints, so that work on them is keyed by that content."""
+
+    locations: tuple[str, ...]
+    fingerprints: tuple[str, ...]
+    hints: Hints = field(default_factory=Hints)
+
+    @property
+    def hinted(self) -> Hinted:
+        return Hinted(self.locations, self.hints)
+
+
+def find_files(patterns: list[str], hints: Hints) -> Files | str:
+    """The files, or why they cannot be had."""
+    try:
+        locations = tuple(storage.expand(patterns))
+        return Files(locations, tuple(storage.fingerprint(location) for location in locations), hints)
+    except InputError as error:
+        return str(error)
+
+
+def read_files(
+    patterns: list[str], hints: Hints, reader: Callable[..., Read], arguments: tuple[Any, ...]
+) -> tuple[Files | str, Read | None]:
+    """In one task, so that the fingerprint of a live feed is that of the very content that is read."""
+    files = find_files(patterns, hints)
+    return files, None if isinstance(files, str) else reader(files.hinted, *arguments)

@@ -1,0 +1,1 @@
+"""`[simulate]`: plans and policies on the same days."""
