@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
-from vssbatch.inputs.trips.station_pairs import trips_between, within
+from vssbatch.inputs.trips.station_pairs import within
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.communities import containment, find_clusters
 from vssbatch.results.schema import INTEGER, NUMBER, STATION_ID, Column, Table
-from vssbatch.steps.city.step import need_history
+from vssbatch.steps.city.step import count_between, need_history
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import History, Stations
 from vssbatch.steps.kit.settings import Id, Settings
@@ -113,10 +113,6 @@ class ClustersStep(Step[ClustersSettings]):
             "Trips to and from the rest of the city are left out: "
             f"{1 - containment(trips, members)[0]:.0%} of those that start here."
         )
-
-
-def count_between(history: History) -> Floats:
-    return trips_between(history.survey)
 
 
 def cut_history(history: History, members: list[int]) -> History:

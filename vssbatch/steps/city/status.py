@@ -16,9 +16,9 @@ from vssbatch.models.city import City
 from vssbatch.models.simulation import build_network, final_bikes
 from vssbatch.steps.city.availability import Availability, status_at
 from vssbatch.steps.city.step import CitySettings, DerivedStatus, need_history
-from vssbatch.steps.demand.step import recorded_days
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import History, Inventory, Stations, Tonight
+from vssbatch.steps.kit.recorded_days import recorded_days
 from vssbatch.steps.kit.step import Step
 
 DAY_S = 86_400

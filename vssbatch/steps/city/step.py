@@ -14,7 +14,9 @@ from vssbatch.inputs.files.quality import Read
 from vssbatch.inputs.stations.positions import unswapped
 from vssbatch.inputs.stations.station_list import OWN_ID, read_stations
 from vssbatch.inputs.trips.history import survey_trips
+from vssbatch.inputs.trips.station_pairs import trips_between
 from vssbatch.inputs.weather import read_weather
+from vssbatch.models.arrays import Floats
 from vssbatch.models.travel import DETOUR, DRIVE_KMH, WALK_KMH
 from vssbatch.results.schema import INTEGER, LAT, LON, STATION_ID, Column, Table, text
 from vssbatch.steps.city.availability import Availability, survey_availability
@@ -201,6 +203,10 @@ def read_station_list(files: Sequence[str], needs_capacity: bool, timezone: str)
 
 def read_trips(files: Files, timezone: str, stations: Read, snap_m: float | None) -> History:
     return History(files, survey_trips(files.hinted, timezone, stations, snap_m))
+
+
+def count_between(history: History) -> Floats:
+    return trips_between(history.survey)
 
 
 def need_history(job: Job) -> History:

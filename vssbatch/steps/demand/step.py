@@ -10,8 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 from vssbatch.inputs.calendar import check_holidays, select_days
 from vssbatch.inputs.files.quality import Read
 from vssbatch.inputs.trips.rates import count_demand
-from vssbatch.inputs.trips.recorded import recorded_trips
-from vssbatch.models.demand import Days, Demand
+from vssbatch.models.demand import Demand
 from vssbatch.results.schema import NUMBER, Column, Table, text
 from vssbatch.steps.city.availability import Availability, with_hidden_demand
 from vssbatch.steps.city.step import need_history
@@ -223,11 +222,3 @@ def count_trips(history: History, dates: tuple[dt.date, ...], edges_s: tuple[int
 def as_demand(rates: Read, stations: int, edges_s: tuple[int, ...]) -> Demand:
     columns = (rates.frame[name].to_numpy() for name in ("origin", "destination", "slot", "trips_per_day"))
     return Demand(stations, np.array(edges_s), *columns)
-
-
-def recorded_days(history: History, dates: tuple[dt.date, ...], start_s: int, end_s: int) -> Days:
-    """The trips that started within the horizon on each of the dates, which are in order."""
-    trips = recorded_trips(history.survey, dates, start_s, end_s)
-    ends = np.searchsorted(trips["date"].to_numpy(), np.array(dates, "datetime64[D]"), side="right")
-    columns = (trips[name].to_numpy() for name in ("start_s", "origin", "destination"))
-    return Days(np.append(0, ends), *columns)

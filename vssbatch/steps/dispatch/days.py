@@ -23,11 +23,11 @@ from vssbatch.models.simulation.runs import Simulator, each_day
 from vssbatch.models.simulation.sampling import each_sampled_day
 from vssbatch.models.simulation.timetable import Trips
 from vssbatch.models.streams import stream
-from vssbatch.steps.clusters import count_between
-from vssbatch.steps.demand.step import recorded_days
+from vssbatch.steps.city.step import count_between
 from vssbatch.steps.dispatch.settings import DispatchSettings
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Calendar, History, Streets
+from vssbatch.steps.kit.recorded_days import recorded_days
 from vssbatch.steps.kit.sampled_days import EVALUATE, Sampled
 
 DAYS_A_TASK = 5

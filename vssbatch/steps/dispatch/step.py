@@ -14,6 +14,7 @@ from vssbatch.models.dispatch.policies import Dispatcher, know
 from vssbatch.models.dispatch.problem import Area, Truck
 from vssbatch.models.forecast.series import STEP_S
 from vssbatch.steps.city.travel import check_coverage, driving_times
+from vssbatch.steps.demand.replay import replayed_dates
 from vssbatch.steps.dispatch import tables
 from vssbatch.steps.dispatch.days import simulate_policies
 from vssbatch.steps.dispatch.now import next_stops
@@ -22,7 +23,6 @@ from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Calendar, History, Inventory, Outlook, Stations, Streets, Tonight
 from vssbatch.steps.kit.settings import clock, clock_s
 from vssbatch.steps.kit.step import Step
-from vssbatch.steps.simulate.step import replayed_dates
 
 FRESH_FORECAST = dt.timedelta(minutes=30)
 ROUNDED_UP = dt.timedelta(seconds=STEP_S)

@@ -24,7 +24,7 @@ from vssbatch.models.forecast.model import (
 from vssbatch.models.forecast.series import STEP_S
 from vssbatch.models.streams import stream
 from vssbatch.steps.city.availability import Availability
-from vssbatch.steps.clusters import count_between
+from vssbatch.steps.city.step import count_between
 from vssbatch.steps.forecast import store, tables
 from vssbatch.steps.forecast.history import Recorded, record
 from vssbatch.steps.forecast.settings import ForecastSettings

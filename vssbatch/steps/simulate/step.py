@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 from pydantic import BeforeValidator, Field, field_validator
 
-from vssbatch.inputs.calendar import select_days
 from vssbatch.models.arrays import Ints
 from vssbatch.models.city import City
 from vssbatch.models.demand import Days, Demand
@@ -18,10 +17,12 @@ from vssbatch.models.simulation import (
 )
 from vssbatch.models.simulation.runs import PLAIN, Regulations
 from vssbatch.results.schema import DATE, INTEGER, NUMBER, STATION_ID, Column, Table, flag
-from vssbatch.steps.demand.step import Period, days_in_words, recorded_days
+from vssbatch.steps.demand.replay import replayed_dates
+from vssbatch.steps.demand.step import Period, days_in_words
 from vssbatch.steps.kit.comparison import COMPARISON, PLAN, SCENARIO, Plan, compare, in_words
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Calendar, Evaluation, History, Inventory, Stations
+from vssbatch.steps.kit.recorded_days import recorded_days
 from vssbatch.steps.kit.sampled_days import EVALUATE, Sampled
 from vssbatch.steps.kit.settings import Settings
 from vssbatch.steps.kit.step import Step
@@ -164,21 +165,6 @@ class SimulateStep(Step[SimulateSettings]):
         if policies == [("none", None)] and not self.settings.waiting:
             return PLAIN
         return job.work.call(regulations, policies, self.settings.waiting, job.get(Demand), job.get(City))
-
-
-def replayed_dates(job: Job, key: str, replay: Period) -> tuple[dt.date, ...]:
-    history, calendar = job.get(History), job.get(Calendar)
-    dates = select_days(
-        history.survey.days, calendar.weekdays, replay.first, replay.last, calendar.exclude, calendar.holidays
-    ).dates
-    if not dates:
-        raise job.refuse(key, f"no recorded day of the kind that [demand] selects is here; {history.span()}.")
-    if seen := set(dates) & set(calendar.dates):
-        job.warn(
-            f"{len(seen)} of the {len(dates)} replayed days also made the plans, so the recorded results flatter "
-            "them and prove nothing. End [demand] before the replay begins."
-        )
-    return dates
 
 
 def simulate_recorded_days(network: Network, bikes: Ints, days: Days, rules: Regulations) -> Outcomes:
