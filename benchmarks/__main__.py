@@ -4,6 +4,8 @@ import importlib
 import sys
 from pathlib import Path
 
+from benchmarks.harness import MissingDataError
+
 
 def main(names: list[str]) -> None:
     known = sorted(path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py"))
@@ -11,8 +13,11 @@ def main(names: list[str]) -> None:
         sys.exit(f"No benchmark {', '.join(sorted(unknown))}. There are: {', '.join(known)}")
     for name in names or known:
         print(f"== {name}", flush=True)
-        for figure in importlib.import_module(f"benchmarks.bench_{name}").figures():
-            print(figure, flush=True)
+        try:
+            for figure in importlib.import_module(f"benchmarks.bench_{name}").figures():
+                print(figure, flush=True)
+        except MissingDataError as missing:
+            print(f"Skipped: {missing}. Set VSSBATCH_TEST_DATA (see docs/benchmarks.md).", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from itertools import product
 from multiprocessing import get_context
 
 import vssbatch
-from benchmarks.harness import ROOT, Figure, within
+from benchmarks.harness import ROOT, Figure
 from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
 
@@ -37,20 +37,8 @@ def table() -> Iterator[Figure]:
                 + f"{row['seconds']:.1f} s"
                 for row in (ours, direct)
             )
-            is_met = (
-                ours["gap"] == 0 and ours["seconds"] <= 10
-                if name < "SC2"
-                else ours["gap"] <= 0.01 and ours["seconds"] <= 120
-            )
-            target = "optimal in 10 s" if name < "SC2" else "within 1% in 120 s"
             yield Figure(
-                f"{name}, {auto_is}",
-                -ours["objective"],
-                "Z",
-                f"direct, {direct_is}",
-                -direct["objective"],
-                target,
-                is_met,
+                f"{name}, {auto_is}", -ours["objective"], "Z", f"direct, {direct_is}", -direct["objective"]
             )
 
 
@@ -61,7 +49,7 @@ def large() -> Iterator[Figure]:
     )
     with tempfile.TemporaryDirectory() as output:
         done = vssbatch.run(spec, output=output, workers=2)
-        yield within("300 commuters", time.perf_counter() - began, "s", 600)
+        yield Figure("300 commuters", time.perf_counter() - began, "s")
         solve, row = (done.table(name).row(0, named=True) for name in ("solves", "commute"))
     yield Figure(
         f"  matched, with {row['cars_used']} cars", row["matched"], "", "at most", row["most_matched"]

@@ -17,10 +17,10 @@ from typing import Any
 import polars as pl
 
 import vssbatch
-from benchmarks.harness import DATA, Figure
+from benchmarks.harness import Figure, real_data
 from vssbatch.engine.cluster import connect
 
-FOLDER = DATA / "benchmarks" / "dellamico2014"
+FOLDER = "benchmarks/dellamico2014"
 SECONDS = 10
 
 
@@ -113,18 +113,16 @@ def liberties(instance: Instance, tour: list[tuple[int, int]]) -> str:
 
 
 def figures(seconds: float = SECONDS) -> Iterator[Figure]:
-    known = pl.read_csv(FOLDER / "best_known.csv").drop_nulls("best_known")
+    known = pl.read_csv(real_data(f"{FOLDER}/best_known.csv")).drop_nulls("best_known")
     reached = 0
     with tempfile.TemporaryDirectory() as scratch, connect(None, 1) as client:
         for name, best in known.select("instance", "best_known").rows():
-            instance = Instance(**json.loads((FOLDER / f"{name}.json").read_text()))
+            instance = Instance(**json.loads(real_data(f"{FOLDER}/{name}.json").read_text()))
             job = write_job(instance, Path(scratch, name), seconds)
             run = vssbatch.run(job, scheduler=client.scheduler.address, output=Path(scratch, "results"))
             tour = read_tour(instance, run.table("route_stops"))
             metres = sum(instance.metres(a, b) for (a, _), (b, _) in pairwise(tour))
             why = f" ({liberties(instance, tour) or 'within the published rules'})" if metres < best else ""
             reached += metres <= best
-            yield Figure(name + why, metres, "m", "best known", best, "at or below", metres <= best)
-    yield Figure(
-        "At or below the best known", reached, "instances", "of", len(known), "all", reached == len(known)
-    )
+            yield Figure(name + why, metres, "m", "best known", best)
+    yield Figure("At or below the best known", reached, "instances", "of", len(known))

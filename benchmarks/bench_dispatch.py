@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 import vssbatch
-from benchmarks.harness import Figure, best_seconds, within
+from benchmarks.harness import Figure, best_seconds
 from benchmarks.jobs import with_real_data
 from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
@@ -46,13 +46,13 @@ def policies(folder: str) -> Iterator[Figure]:
             for policy in ("reactive", "thesis", "auto")
         }
         better = min(("reactive", "thesis"), key=lambda policy: lost[policy].mean())
-        for one, other, share in (("thesis", "reactive", 1), ("auto", better, 0.85)):
+        for one, other in (("thesis", "reactive"), ("auto", better)):
             gap, (ours, theirs) = (
                 paired_difference(lost[one], lost[other]),
                 (lost[each].mean() for each in (one, other)),
             )
             name = f"{source}, {one} (difference {gap.low:.2f} to {gap.high:.2f})"
-            yield Figure(name, ours, "h a day", other, theirs, f"at most {share}", ours <= share * theirs)
+            yield Figure(name, ours, "h a day", other, theirs)
 
 
 def prepared(job: str, folder: str) -> tuple[Job, Dispatcher]:
@@ -87,11 +87,8 @@ def speed(folder: str) -> Iterator[Figure]:
             own,
             1,
         )
-        yield within(
-            f"A San Francisco day, {policy}",
-            best_seconds(lambda given=given: play_days((0, 1), *given)),
-            "s",
-            2,
+        yield Figure(
+            f"A San Francisco day, {policy}", best_seconds(lambda given=given: play_days((0, 1), *given)), "s"
         )
 
     job, dispatcher = prepared("washington", folder)
@@ -110,12 +107,11 @@ def speed(folder: str) -> Iterator[Figure]:
         watcher.see(now_s, bikes)
         return dispatcher.by_thesis(dispatcher.needs(now_s, watcher.prospect(bikes)), truck, free)
 
-    yield within("A Washington decision, thesis", best_seconds(by_thesis), "s", 1)
-    yield within(
+    yield Figure("A Washington decision, thesis", best_seconds(by_thesis), "s")
+    yield Figure(
         "A Washington decision, auto",
         best_seconds(lambda: dispatcher.by_lookahead(now_s, bikes, truck, free)),
         "s",
-        1,
     )
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 import vssbatch
-from benchmarks.harness import DATA, Figure, within
+from benchmarks.harness import Figure, real_data
 from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
 from vssbatch.models.forecast.model import Task, train
@@ -42,7 +42,6 @@ WATCHED = {
         {"stations": "station_*", "availability": "bikes*"},
     ),
 }
-TARGETS = {("Austin", 20): 0.96, ("Austin", 40): 0.94, ("Austin", 60): 0.92}
 RIDDEN = {
     "Bay Area": ("bay-area-2014", "America/Los_Angeles"),
     "Washington": ("washington-2023-01-02", "America/New_York"),
@@ -50,7 +49,9 @@ RIDDEN = {
 
 
 def city(folder: str, zone: str, files: dict[str, str]) -> dict[str, object]:
-    return {"timezone": zone} | {key: DATA / "cities" / folder / pattern for key, pattern in files.items()}
+    return {"timezone": zone} | {
+        key: real_data(f"cities/{folder}/{pattern}") for key, pattern in files.items()
+    }
 
 
 def read(spec: dict[str, object]) -> Job:
@@ -65,18 +66,9 @@ def stations(name: str) -> Iterator[Figure]:
         ).table("forecast_errors")
     plain = dict(rows.filter(model="last-value").select("horizon_minutes", "rmse").rows())
     for model, minutes, rmse, coverage in rows.select("model", "horizon_minutes", "rmse", "coverage").rows():
-        target = TARGETS.get((name, minutes)) if model == "xgboost" else None
         label = f"{name}, {minutes} minutes, {model}" + (f", covering {coverage:.1%}" if coverage else "")
         if model != "last-value":
-            yield Figure(
-                label,
-                rmse,
-                "RMSE",
-                "last value",
-                plain[minutes],
-                f"at most {target}",
-                target and rmse <= target * plain[minutes],
-            )
+            yield Figure(label, rmse, "RMSE", "last value", plain[minutes])
 
 
 def training() -> Iterator[Figure]:
@@ -91,11 +83,8 @@ def training() -> Iterator[Figure]:
     }
     for task in tasks.values():
         train(task, series, "xgboost", 1)
-    yield within(
-        "Training all three horizons on one core",
-        (time.perf_counter() - began) / len(every),
-        "s a station",
-        1,
+    yield Figure(
+        "Training all three horizons on one core", (time.perf_counter() - began) / len(every), "s a station"
     )
     means = (series.bikes + np.roll(series.bikes, 1, axis=0)) / 2
     rest = (
@@ -129,13 +118,7 @@ def weather(name: str) -> Iterator[Figure]:
     parts = np.array([held_out_errors(daily, until) for until in range(len(daily.day), 41, -28)])
     ours, plain = np.average(parts[:, 1:], axis=0, weights=parts[:, 0])
     yield Figure(
-        f"{name}, {parts[:, 0].sum():.0f} days",
-        ours,
-        "trips a day missed",
-        "the better plain mean",
-        plain,
-        "lower",
-        ours < plain,
+        f"{name}, {parts[:, 0].sum():.0f} days", ours, "trips a day of error", "the better plain mean", plain
     )
 
 

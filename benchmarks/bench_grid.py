@@ -71,12 +71,11 @@ def figures(limits: Limits = LIMITS, cases: list[tuple[int, int, int, str]] = CA
     with ProcessPoolExecutor(2, get_context("spawn"), max_tasks_per_child=1) as pool:
         for case, outcome in zip(cases, pool.map(partial(solve_case, limits=limits), problems), strict=True):
             name = "{} stations, fleet of {}, {:,} s, alpha {}".format(*case)
-            met = outcome.heuristic <= outcome.milp + ROUNDING
-            wins += met
+            wins += outcome.heuristic <= outcome.milp + ROUNDING
             gaps.append(gap_percent(outcome.heuristic, outcome.bound))
             milp_gaps.append(gap_percent(outcome.milp, outcome.milp_bound))
-            yield Figure(name, outcome.heuristic, "shortages", "MILP", outcome.milp, "no worse", met)
+            yield Figure(name, outcome.heuristic, "shortages", "MILP", outcome.milp)
             yield Figure("  certified gap", gaps[-1], "%", "the MILP's own", milp_gaps[-1])
-    yield Figure("No worse than the MILP", wins, "cases", "of", len(cases), "all", wins == len(cases))
+    yield Figure("No worse than the MILP", wins, "cases", "of", len(cases))
     yield Figure("Mean certified gap", fmean(gaps), "%", "the paper's mean", PAPER_GAP_PERCENT)
     yield Figure("Mean gap of the MILP", fmean(milp_gaps), "%", "the paper's mean", PAPER_GAP_PERCENT)

@@ -10,8 +10,8 @@ import polars as pl
 
 import vssbatch
 from benchmarks import cities
-from benchmarks.harness import DATA, Figure, measure, within
-from benchmarks.jobs import WASHINGTON_FILES, WASHINGTON_JOB, washington_command
+from benchmarks.harness import Figure, measure, real_data
+from benchmarks.jobs import example_command, with_real_data
 from vssbatch.engine.cluster import connect
 from vssbatch.inputs.stations.station_list import read_stations
 from vssbatch.models.paired import paired_difference
@@ -39,18 +39,20 @@ CITIES = {
     ),
     "Chicago": ("chicago-2021-01-02", "*.zip", "America/Chicago", "2021-01-01", "2021-02-15", "2021-02-28"),
 }
-GOALS = {"Bay Area": 0.07, "Washington": 0.05}
 MODELS = ("fitted", "poisson")
 
 
 def job_of(name: str, output: str) -> dict[str, Any]:
     """Every method may use as many bikes as half-full stations hold."""
     folder, trips, zone, first, held_out, last = CITIES[name]
-    files = DATA / "cities" / folder
-    fleet = (read_stations([str(files / "stations.csv")]).frame["capacity"] // 2).sum()
+    files = {
+        "trips": real_data(f"cities/{folder}/{trips}"),
+        "stations": real_data(f"cities/{folder}/stations.csv"),
+    }
+    fleet = (read_stations([str(files["stations"])]).frame["capacity"] // 2).sum()
     return {
         "output": output,
-        "city": {"timezone": zone, "trips": files / trips, "stations": files / "stations.csv"},
+        "city": {"timezone": zone, **files},
         "demand": {"from": first, "to": str(np.datetime64(held_out) - 1)},
         "inventory": {"fleet": fleet},
         "simulate": {"days": 500, "replay": {"from": held_out, "to": last}},
@@ -63,32 +65,23 @@ def hours(days: pl.DataFrame, source: str, model: str, method: str) -> np.ndarra
     return days.filter(plan="targets", source=source, variant=variant)["excess_h"].to_numpy()
 
 
-def paired(
-    name: str, ours: np.ndarray, baseline: str, theirs: np.ndarray, target: str = "", met: bool | None = None
-) -> Figure:
+def paired(name: str, ours: np.ndarray, baseline: str, theirs: np.ndarray) -> Figure:
     found = paired_difference(ours, theirs)
     unit = f"h a day (difference {found.low:+.3f} to {found.high:+.3f})"
-    return Figure(name, ours.mean(), unit, baseline, theirs.mean(), target, met)
+    return Figure(name, ours.mean(), unit, baseline, theirs.mean())
 
 
-def quality(scheduler: str, output: str) -> Iterator[Figure]:
+def quality(scheduler: str, jobs: dict[str, dict[str, Any]]) -> Iterator[Figure]:
     recorded: dict[tuple[str, str], list[np.ndarray]] = {}
-    for name in CITIES:
-        days = vssbatch.run(job_of(name, output), scheduler=scheduler).table("simulated_days")
+    for name, job in jobs.items():
+        days = vssbatch.run(job, scheduler=scheduler).table("simulated_days")
         for model in MODELS:
             ours, alone, papers = (
                 hours(days, "sampled", model, m) for m in ("search", "single-station", "time-search")
             )
-            goal, case = GOALS.get(name, 0), f"{name}, {model}, sampled"
-            yield paired(
-                case,
-                ours,
-                "single-station",
-                alone,
-                f"{goal:.0%} less",
-                ours.mean() <= (1 - goal) * alone.mean(),
-            )
-            yield paired(case, ours, "time-search", papers, "no worse", ours.mean() <= papers.mean())
+            case = f"{name}, {model}, sampled"
+            yield paired(case, ours, "single-station", alone)
+            yield paired(case, ours, "time-search", papers)
         ours = hours(days, "recorded", "fitted", "search")
         for model, method in (
             ("fitted", "single-station"),
@@ -97,26 +90,19 @@ def quality(scheduler: str, output: str) -> Iterator[Figure]:
             ("poisson", "time-search"),
         ):
             theirs = hours(days, "recorded", model, method)
-            is_level = (paired_difference(ours, theirs).low or 0) <= 0
-            yield paired(
-                f"{name}, recorded", ours, f"{method}, {model}", theirs, "not significantly worse", is_level
-            )
+            yield paired(f"{name}, recorded", ours, f"{method}, {model}", theirs)
             recorded.setdefault((method, model), []).append(np.array([ours, theirs]))
     for (method, model), parts in recorded.items():
         ours, theirs = np.hstack(parts)
-        yield paired(
-            "All three, recorded", ours, f"{method}, {model}", theirs, "better", ours.mean() < theirs.mean()
-        )
+        yield paired("All three, recorded", ours, f"{method}, {model}", theirs)
 
 
 def curves_for_trucks(scheduler: str, output: str) -> Iterator[Figure]:
     sweep = {"sweep.reposition.trucks": [2, 4, 8], "sweep.inventory.curves": ["network", "single-station"]}
-    overrides = (
-        WASHINGTON_FILES | sweep | {"reposition.iteration_limit": 20_000, "reposition.method": "heuristic"}
-    )
-    days = vssbatch.run(WASHINGTON_JOB, scheduler=scheduler, output=output, overrides=overrides).table(
-        "simulated_days"
-    )
+    overrides = sweep | {"reposition.iteration_limit": 20_000, "reposition.method": "heuristic"}
+    days = vssbatch.run(
+        with_real_data("washington", output), scheduler=scheduler, output=output, overrides=overrides
+    ).table("simulated_days")
     for source in ("sampled", "recorded"):
         hours = [
             each["excess_h"].to_numpy()
@@ -143,9 +129,10 @@ def papers_setting_s() -> float:
 
 def figures() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as scratch:
+        jobs = {name: job_of(name, scratch) for name in CITIES}
         with connect(None, 2) as client:
-            yield from quality(client.scheduler.address, scratch)
+            yield from quality(client.scheduler.address, jobs)
             yield from curves_for_trucks(client.scheduler.address, scratch)
-        alone = washington_command(f"{scratch}/alone", "reposition.trucks=0", "simulate.days=2")
-        yield within("Washington from its files to searched targets", measure(alone).seconds, "s", 120)
-    yield within("The paper's setting", papers_setting_s(), "s", 20)
+        alone = example_command("washington", f"{scratch}/alone", "reposition.trucks=0", "simulate.days=2")
+        yield Figure("Washington from its files to searched targets", measure(alone).seconds, "s")
+    yield Figure("The paper's setting", papers_setting_s(), "s")

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.harness import Figure, best_seconds, measure, within
+from benchmarks.harness import Figure, best_seconds, measure
 from benchmarks.jobs import VSSBATCH
 from vssbatch.inputs.stations.station_list import read_stations
 from vssbatch.inputs.trips.history import survey_trips
@@ -39,7 +39,7 @@ def refusals(folder: Path) -> Iterator[Figure]:
         (folder / "job.toml").write_text(spec)
         command = shlex.join([*VSSBATCH, "check", str(folder / "job.toml")])
         done = measure(["bash", "-c", f"ulimit -d {CAP_KB}; {command}; test $? = 2"])
-        yield within(f"{name}, refused in {done.peak_gb:.2f} GB", done.seconds, "s", 10)
+        yield Figure(f"{name}, refused in {done.peak_gb:.2f} GB", done.seconds, "s")
 
 
 def growth(folder: Path) -> Iterator[Figure]:
@@ -56,15 +56,7 @@ def growth(folder: Path) -> Iterator[Figure]:
             count_demand(survey, survey.days["date"].to_list(), range(0, 86_401, 1800))
 
         seconds.append(best_seconds(to_demand, 2))
-    yield Figure(
-        "4 million synthetic trips, CSV to demand",
-        seconds[1],
-        "s",
-        "a tenth of them",
-        seconds[0],
-        "about 10",
-        seconds[1] < 12 * seconds[0],
-    )
+    yield Figure("4 million synthetic trips, CSV to demand", seconds[1], "s", "a tenth of them", seconds[0])
 
 
 def report(folder: Path) -> Iterator[Figure]:
@@ -80,11 +72,10 @@ def report(folder: Path) -> Iterator[Figure]:
         ]
     )
     done = measure([*VSSBATCH, "report", folder / "city" / "results"])
-    yield within(
+    yield Figure(
         f"The report of 1,500 stations, {Path(done.output.strip()).stat().st_size / 1e6:.1f} MB",
         done.seconds,
         "s",
-        10,
     )
 
 

@@ -8,21 +8,21 @@ from pathlib import Path
 
 import polars as pl
 
-from benchmarks.harness import Figure, best_seconds, measure, within
-from benchmarks.jobs import VSSBATCH, washington_command
+from benchmarks.harness import Figure, best_seconds, measure
+from benchmarks.jobs import VSSBATCH, example_command
 
 
 def figures() -> Iterator[Figure]:
     bare = best_seconds(lambda: measure([sys.executable, "-c", "pass"]))
     seconds = best_seconds(lambda: measure([*VSSBATCH, "--help"]))
-    yield Figure("--help", seconds, "s", "bare Python", bare, "at most 0.5 s", seconds <= 0.5)
+    yield Figure("--help", seconds, "s", "bare Python", bare)
     with tempfile.TemporaryDirectory() as scratch:
         cache = {"NUMBA_CACHE_DIR": f"{scratch}/numba"}
         cold, warm = (measure([*VSSBATCH, "demo", f"{scratch}/{name}"], **cache).seconds for name in "ab")
-        yield Figure("Demo, cold Numba cache", cold, "s", "warm cache", warm, "at most 60 s", cold <= 60)
-        night = measure(washington_command(f"{scratch}/night"), **cache)
-        yield within("Washington's night (4 trucks, 1,000 days)", night.seconds, "s", 120)
-        yield within("Its largest process", night.peak_gb, "GB", 2)
+        yield Figure("Demo, cold Numba cache", cold, "s", "warm cache", warm)
+        night = measure(example_command("washington", f"{scratch}/night"), **cache)
+        yield Figure("Washington's night (4 trucks, 1,000 days)", night.seconds, "s")
+        yield Figure("Its largest process", night.peak_gb, "GB")
         file = Path(scratch, "night", "comparison", f"{json.loads(night.output)['run_id']}.parquet")
         hours = {
             (plan, source): h

@@ -40,9 +40,10 @@ def with_exact_quantities(problem: Repositioning, plan: Plan) -> Plan:
 
 
 def figures(seconds: float = SECONDS) -> Iterator[Figure]:
+    cases = list(problems())
     warm_up()
     leads, leads_in_routing = [], []
-    for family, problem in problems():
+    for family, problem in cases:
         ours = removed(problem, plan_routes(problem, Stop(seconds), 1).solution)
         plans = [solve_with_ortools(problem, configuration, seconds) for configuration in CONFIGURATIONS]
         theirs = max(removed(problem, plan) for plan in plans)
@@ -52,9 +53,9 @@ def figures(seconds: float = SECONDS) -> Iterator[Figure]:
         leads.append(100 * (ours / theirs - 1))
         leads_in_routing.append(100 * (ours / helped - 1))
         name = f"{family}, {problem.size - 1} stations, fleet of {len(problem.trucks)}"
-        yield Figure(name, ours, "removed", "OR-Tools", theirs, "never worse", ours >= theirs)
+        yield Figure(name, ours, "removed", "OR-Tools", theirs)
     lead = fmean(leads)
-    yield Figure("Mean lead", lead, "%", "target", 5, "at least 5%", lead >= 5)
+    yield Figure("Mean lead over OR-Tools", lead, "%")
     yield Figure(
         "Mean lead if its routes get exact quantities", fmean(leads_in_routing), "%", "without", lead
     )

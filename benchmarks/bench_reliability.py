@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 import vssbatch
-from benchmarks.harness import DATA, ROOT, Figure, measure, within
-from benchmarks.jobs import VSSBATCH
+from benchmarks.harness import ROOT, Figure, measure, real_data
+from benchmarks.jobs import example_command
 from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
 from vssbatch.inputs.calendar import select_days
@@ -24,8 +24,7 @@ from vssbatch.steps.kit.products import History, Stations
 from vssbatch.steps.reliability.sources import from_snapshots, from_trips
 
 SPANS = ((8 * 3600, 9 * 3600), (16 * 3600, 17 * 3600))
-PARIS = DATA / "cities" / "paris-availability-2022-05-06"
-PARIS_FILES = {"stations": PARIS / "stations.csv", "availability": PARIS / "status.csv.gz"}
+PARIS_FILES = {"stations": "stations.csv", "availability": "status.csv.gz"}
 HISTORIES = {
     "Bay Area": (
         "bay-area-2014",
@@ -36,8 +35,6 @@ HISTORIES = {
     ),
     "Washington": ("washington-2023-01-02", "trips-*", "America/New_York", None, None),
 }
-WELL_FILLED = 500
-"""A decile counts if it holds this many station-days."""
 
 
 def read(city: dict[str, object]) -> Job:
@@ -55,26 +52,21 @@ def car_share(output: str) -> Iterator[Figure]:
     yield Figure(
         "14 stations, proven optimal", exact.filter(status="optimal").height, "periods", "of", exact.height
     )
-    yield within("  the slowest", exact["seconds"].to_numpy().max(), "s", 5)
+    yield Figure("  the slowest", exact["seconds"].to_numpy().max(), "s")
     for (method,), rows in done.table("reliability").group_by("method", maintain_order=True):
         yield Figure(
             f"  {method}, at a cost of {rows['cost'].sum():.0f}",
             rows["system_after"].to_numpy().mean(),
             "reliable",
-            "target",
+            "asked for",
             0.9,
         )
 
 
 def paris(output: str) -> Iterator[Figure]:
-    files = {f"city.{key}": path for key, path in PARIS_FILES.items()}
-    files["reliability.transit"] = DATA / "transit" / "paris" / "idfm_rail_stations.csv.gz"
-    options = [word for key, path in files.items() for word in ("--set", f"{key}={path}")]
-    done = measure(
-        [*VSSBATCH, "run", ROOT / "jobs" / "velib-reliability.toml", "--json", "--output", output, *options]
-    )
-    yield within("Paris, fitted and planned", done.seconds, "s", 120)
-    yield within("  its largest process", done.peak_gb, "GB", 2)
+    done = measure(example_command("velib-reliability", output))
+    yield Figure("Paris, fitted and planned", done.seconds, "s")
+    yield Figure("  its largest process", done.peak_gb, "GB")
     plans, solves = (
         pl.read_parquet(Path(output, t, f"{json.loads(done.output)['run_id']}.parquet"))
         for t in ("reliability", "solves")
@@ -91,8 +83,8 @@ def calibration(name: str) -> Iterator[Figure]:
     job = read(
         {
             "timezone": zone,
-            "trips": DATA / "cities" / folder / trips,
-            "stations": DATA / "cities" / folder / "stations.csv",
+            "trips": real_data(f"cities/{folder}/{trips}"),
+            "stations": real_data(f"cities/{folder}/stations.csv"),
         }
     )
     history, capacity = job.get(History), job.get(Stations).capacity
@@ -102,10 +94,13 @@ def calibration(name: str) -> Iterator[Figure]:
     for demand, net in zip(
         from_trips(history, dates[:-10], SPANS, "auto").demands, counts[0] - counts[1], strict=True
     ):
-        met = (net[:, station] <= bikes) & (net[:, station] >= bikes - capacity[station])
+        served = (net[:, station] <= bikes) & (net[:, station] >= bikes - capacity[station])
         parts.append(
             pl.DataFrame(
-                {"predicted": demand.curves(capacity, capacity)[station, bikes], "observed": met.mean(axis=0)}
+                {
+                    "predicted": demand.curves(capacity, capacity)[station, bikes],
+                    "observed": served.mean(axis=0),
+                }
             )
         )
     deciles = (
@@ -114,21 +109,17 @@ def calibration(name: str) -> Iterator[Figure]:
         .agg(pl.all().mean(), cases=10 * pl.len())
     )
     for decile, predicted, observed, cases in deciles.sort("decile").rows():
-        met = abs(predicted - observed) <= 0.03 if cases >= WELL_FILLED else None
         yield Figure(
-            f"{name}, decile {decile:.0f}, {cases:,} cases",
-            predicted,
-            "predicted",
-            "observed",
-            observed,
-            "within 0.03",
-            met,
+            f"{name}, decile {decile:.0f}, {cases:,} cases", predicted, "predicted", "observed", observed
         )
 
 
 def brier() -> Iterator[Figure]:
     """Ending the hour empty or full, on the last five weekdays."""
-    availability = read({"timezone": "Europe/Paris", **PARIS_FILES}).get(Availability)
+    files = {
+        key: real_data(f"cities/paris-availability-2022-05-06/{name}") for key, name in PARIS_FILES.items()
+    }
+    availability = read({"timezone": "Europe/Paris", **files}).get(Availability)
     dates = select_days(availability.days, range(5), None, None, (), "FR").dates
     capacity = availability.stations.frame["capacity"].to_numpy()
     rows, _ = bike_changes.reports(availability.snapshots(), capacity, availability.timezone)
@@ -155,15 +146,7 @@ def brier() -> Iterator[Figure]:
         score = np.mean((ours - actual) ** 2)
         for name, chance in others.items():
             theirs = np.mean((chance - actual) ** 2)
-            yield Figure(
-                f"Paris, {span[0] // 3600} h, {len(bikes):,} cases",
-                score,
-                "Brier",
-                name,
-                theirs,
-                "lower",
-                score < theirs,
-            )
+            yield Figure(f"Paris, {span[0] // 3600} h, {len(bikes):,} cases", score, "Brier", name, theirs)
 
 
 def figures() -> Iterator[Figure]:

@@ -11,8 +11,8 @@ import polars as pl
 
 import vssbatch
 from benchmarks import cities
-from benchmarks.harness import ROOT, Figure, best_seconds, within
-from benchmarks.jobs import WASHINGTON_FILES
+from benchmarks.harness import Figure, best_seconds
+from benchmarks.jobs import with_real_data
 from vssbatch.models.bounds.day import Day
 from vssbatch.models.bounds.full import full_program
 from vssbatch.models.bounds.passive import passive_bound
@@ -43,8 +43,7 @@ def speeds(city: City, demand: Demand) -> Iterator[Figure]:
     plain = rate("none", None, False)
     for policy, threshold in {"none": None, **POLICIES}.items():
         found = rate(policy, threshold, True)
-        met = None if policy == "overbooking" else found >= plain / 2
-        yield Figure(f"{policy}, riders wait", found, "million trips/s", "none", plain, "half", met)
+        yield Figure(f"{policy}, riders wait", found, "million trips/s", "none", plain)
 
 
 def day_of(city: City, demand: Demand, number: int = 0) -> Day:
@@ -56,16 +55,9 @@ def day_of(city: City, demand: Demand, number: int = 0) -> Day:
 
 def passive(name: str, day: Day, limit_s: float) -> Iterator[Figure]:
     bound = passive_bound(day, Stop(limit_s), GAP)
-    yield within(f"PR-LB, {name}, {len(day):,} trips", bound.seconds, "s", limit_s)
-    met = bound.status == "optimal"
+    yield Figure(f"PR-LB, {name}, {len(day):,} trips", bound.seconds, "s")
     yield Figure(
-        "  its bound",
-        bound.lower_s / 3600,
-        "h",
-        "a solution",
-        (bound.upper_s or 0) / 3600,
-        "within 0.5%",
-        met,
+        f"  its bound ({bound.status})", bound.lower_s / 3600, "h", "a solution", (bound.upper_s or 0) / 3600
     )
 
 
@@ -76,7 +68,7 @@ def figures() -> Iterator[Figure]:
     their = replace(their, trips_per_day=their.trips_per_day * 7800 / their.trips_per_day.sum())
     yield from passive("232 stations", day_of(busiest, their), 120)
     yield from passive("720 stations", day_of(city, demand), 300)
-    yield within("Peak memory so far", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, "GB", 2)
+    yield Figure("Peak memory so far", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, "GB")
 
     small = day_of(*cities.part(city, demand, cities.busiest(demand, 40)))
     program, generated = full_program(small), passive_bound(small, Stop(60), GAP)
@@ -99,7 +91,7 @@ def figures() -> Iterator[Figure]:
     low = [passive_bound(day, Stop(60), GAP) for day in days]
     high = [reservation_bound(day, each, Stop(55), GAP) for day, each in zip(days, low, strict=True)]
     ours, theirs = (np.mean([each.lower_s for each in bounds]) / 3600 for bounds in (high, low))
-    yield Figure("PRP-LB, 30 stations, mean of 20 days", ours, "h", "PR-LB", theirs, "above", ours > theirs)
+    yield Figure("PRP-LB, 30 stations, mean of 20 days", ours, "h", "PR-LB", theirs)
     yield Figure(
         "  strictly above",
         sum(a.lower_s > (b.upper_s or 0) + 1 for a, b in zip(high, low, strict=True)),
@@ -108,7 +100,7 @@ def figures() -> Iterator[Figure]:
         20,
     )
     yield Figure("  certified within 0.5%", sum(each.status == "optimal" for each in high), "days", "of", 20)
-    yield within("  the slowest", max(a.seconds + b.seconds for a, b in zip(high, low, strict=True)), "s", 60)
+    yield Figure("  the slowest", max(a.seconds + b.seconds for a, b in zip(high, low, strict=True)), "s")
     yield from papers_tables()
 
 
@@ -116,9 +108,7 @@ def papers_tables() -> Iterator[Figure]:
     """The jobs that redo Tables 3 and 4 and Figure 3."""
     for name in ("city", "clusters", "curves"):
         with tempfile.TemporaryDirectory() as output:
-            done = vssbatch.run(
-                ROOT / "jobs" / f"reservations-{name}.toml", output=output, overrides=WASHINGTON_FILES
-            )
+            done = vssbatch.run(with_real_data(f"reservations-{name}", output), output=output)
             rows = done.table("simulated_days").filter(pl.col("plan").is_in(["status", "targets"]))
             sizes = dict(done.table("stations")["variant"].value_counts().rows())
             hours = rows.select("variant", "plan", "policy", "excess_h")

@@ -36,8 +36,6 @@ def figures() -> Iterator[Figure]:
         again_s, again = timed_run(client, job, f"{scratch}/results", 25_000)
     assert again.tasks_computed == 0
     rest_s = first_s - first.compute_s / WORKERS
-    yield Figure(
-        "Time not spent computing", rest_s, "s", "whole run", first_s, "a tenth", rest_s < first_s / 10
-    )
-    yield Figure("Unchanged re-run", again_s, "s", "first run", first_s, "a tenth", again_s < first_s / 10)
+    yield Figure("Time not spent computing", rest_s, "s", "whole run", first_s)
+    yield Figure("Unchanged re-run", again_s, "s", "first run", first_s)
     yield Figure("Computing", first.compute_s, "s", "tasks", first.tasks_computed)

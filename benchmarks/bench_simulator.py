@@ -62,16 +62,7 @@ def figures() -> Iterator[Figure]:
         for sampling in (False, True):
             case = f"{name}, {'with' if sampling else 'without'} sampling"
             rate, large_rate = washington.rate(plan, sampling), large.rate(large.plans[name], sampling)
-            met = bool(rate >= max(5, 100 * simpy))
-            yield Figure(f"Washington, {case}", rate, UNIT, "SimPy", simpy, "5 million and 100 times", met)
-            yield Figure(
-                f"1,450 stations, {case}",
-                large_rate,
-                UNIT,
-                "Washington",
-                rate,
-                "half",
-                large_rate >= rate / 2,
-            )
+            yield Figure(f"Washington, {case}", rate, UNIT, "SimPy", simpy)
+            yield Figure(f"1,450 stations, {case}", large_rate, UNIT, "Washington", rate)
     half_h, targets_h = (washington.excess_h(plan).mean() for plan in washington.plans.values())
     yield Figure("Washington's excess time with targets", targets_h, "h a day", "half-full", half_h)

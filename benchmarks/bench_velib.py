@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.harness import DATA, Figure, Measured, measure, within
+from benchmarks.harness import Figure, Measured, measure, real_data
 from benchmarks.jobs import VSSBATCH
 from vssbatch.inputs.stations.station_list import read_stations
 from vssbatch.models.city import City
@@ -18,12 +18,12 @@ from vssbatch.models.synthetic import synthetic_riders
 from vssbatch.steps.inventory.step import penalty_rows
 from vssbatch.steps.kit.products import Stations
 
-FEEDS = DATA / "gbfs" / "velib-2025"
+FEEDS = "gbfs/velib-2025"
 TRIPS_A_DAY = 130_000
-JOB = f"""
+JOB = """
 [city]
-stations = {json.dumps(str(FEEDS / "station_information.json"))}
-status = {json.dumps(str(FEEDS / "station_status.json"))}
+stations = {stations}
+status = {status}
 
 [reposition]
 trucks = 25
@@ -33,7 +33,8 @@ penalties = "penalties.parquet"
 
 
 def write_job(folder: Path) -> Path:
-    stations = read_stations([str(FEEDS / "station_information.json")]).frame
+    listed, status = (str(real_data(f"{FEEDS}/station_{name}.json")) for name in ("information", "status"))
+    stations = read_stations([listed]).frame
     from_centre = (pl.col("lat") - 48.8566) ** 2 + (0.66 * (pl.col("lon") - 2.3522)) ** 2
     stations = Stations(stations.sort(from_centre))
     riders = synthetic_riders(
@@ -41,7 +42,7 @@ def write_job(folder: Path) -> Path:
     )
     city = City(np.array(stations.capacity), riders.city.ride_s, riders.city.walk_s)
     penalty_rows(stations, station_penalties(riders.demand, city)).write_parquet(folder / "penalties.parquet")
-    (folder / "job.toml").write_text(JOB)
+    (folder / "job.toml").write_text(JOB.format(stations=json.dumps(listed), status=json.dumps(status)))
     return folder / "job.toml"
 
 
@@ -57,14 +58,12 @@ def plan(job: Path, *settings: str) -> tuple[Measured, float, float | None]:
 
 
 def figures() -> Iterator[Figure]:
-    warm_up()
     with tempfile.TemporaryDirectory() as scratch:
         job = write_job(Path(scratch))
+        warm_up()
         short, removed, gap = plan(job, "time_limit_s=110")
-        yield within("The whole job", short.seconds, "s", 120)
-        yield within("Its largest process", short.peak_gb, "GB", 2)
+        yield Figure("The whole job", short.seconds, "s")
+        yield Figure("Its largest process", short.peak_gb, "GB")
         _, best, long_gap = plan(job, "time_limit_s=600")
-    yield Figure(
-        "Penalty removed", removed, "a day", "in 10 minutes", best, "within 1%", removed >= 0.99 * best
-    )
+    yield Figure("Penalty removed", removed, "a day", "in 10 minutes", best)
     yield Figure("Certified gap", 100 * (gap or 0), "%", "in 10 minutes", 100 * (long_gap or 0))

@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 
-from benchmarks.harness import DATA
+from benchmarks.harness import real_data
 from vssbatch.earth import distances_m
 from vssbatch.inputs.calendar import select_days
 from vssbatch.inputs.stations.station_list import read_stations
@@ -20,9 +20,10 @@ from vssbatch.models.travel import build_city, fit_riding
 
 def washington() -> tuple[City, Demand]:
     """Capital Bikeshare's weekdays from 1 January to 14 February 2023, in 30-minute slots."""
-    folder = DATA / "cities" / "washington-2023-01-02"
-    stations = read_stations([str(folder / "stations.csv")])
-    survey = survey_trips(sorted(map(str, folder.glob("trips-*"))), "America/New_York", stations)
+    folder = "cities/washington-2023-01-02"
+    stations = read_stations([str(real_data(f"{folder}/stations.csv"))])
+    trips = real_data(f"{folder}/trips-*")
+    survey = survey_trips(sorted(map(str, trips.parent.glob(trips.name))), "America/New_York", stations)
     dates = select_days(survey.days, range(5), date(2023, 1, 1), date(2023, 2, 14), (), None).dates
 
     capacity, lat, lon = (stations.frame[name].to_numpy() for name in ("capacity", "lat", "lon"))

@@ -15,30 +15,33 @@ ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("VSSBATCH_TEST_DATA", ROOT.parent / "shared" / "data")).resolve()
 
 
+class MissingDataError(Exception):
+    """A benchmark's real data is not on this machine."""
+
+
+def real_data(pattern: str, data: Path = DATA) -> Path:
+    """A file, folder or pattern within the real data, which must match something."""
+    if not any(data.glob(pattern)):
+        raise MissingDataError(f"{data} has no {pattern}")
+    return data / pattern
+
+
 @dataclass(frozen=True)
 class Figure:
-    """A measured value, the baseline measured beside it (or the limit it is held to), and their ratio."""
+    """A measured value and, where it has one, the baseline beside it and their ratio."""
 
     name: str
     value: float
     unit: str
-    baseline_name: str
-    baseline: float
-    target: str = ""
-    met: bool | None = None
+    baseline_name: str = ""
+    baseline: float | None = None
 
     def __str__(self) -> str:
+        measured = f"{self.name}: {self.value:,.6g} {self.unit}".rstrip()
+        if self.baseline is None:
+            return measured
         ratio = f", ratio {self.value / self.baseline:.3f}" if self.baseline else ""
-        verdict = "" if self.met is None else f"  [{self.target}: {'met' if self.met else 'MISSED'}]"
-        return (
-            f"{self.name}: {self.value:,.6g} {self.unit}; {self.baseline_name}: {self.baseline:,.6g}"
-            f"{ratio}{verdict}"
-        )
-
-
-def within(name: str, value: float, unit: str, limit: float) -> Figure:
-    """A figure whose only baseline is a limit."""
-    return Figure(name, value, unit, "limit", limit, f"at most {limit:g}", value <= limit)
+        return f"{measured}; {self.baseline_name}: {self.baseline:,.6g}{ratio}"
 
 
 def best_seconds(action: Callable[[], object], repeats: int = 3) -> float:

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 import vssbatch
-from benchmarks.harness import DATA
-from benchmarks.jobs import WASHINGTON_FILES, WASHINGTON_JOB
+from benchmarks.harness import ROOT, real_data
+from benchmarks.jobs import with_real_data
 from vssbatch.earth import distances_m
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.repositioning import Repositioning, Truck
@@ -25,7 +25,8 @@ def washington(
     stations: int | None = None, trucks: int = 4, shift_s: float = 18_000, alpha: float = ALPHA
 ) -> Repositioning:
     """The night of jobs/washington.toml, with its empty depot: all stations, or those nearest to the depot."""
-    night, depot = _washington_night(), tomllib.loads(WASHINGTON_JOB.read_text())["reposition"]["depot"]
+    job = tomllib.loads((ROOT / "jobs" / "washington.toml").read_text(encoding="utf-8"))
+    night, depot = _washington_night(), job["reposition"]["depot"]
     lat, lon = (np.append(night[name].to_numpy(), depot[name]) for name in ("lat", "lon"))
     drive_s = street_seconds(distances_m(lat, lon), DRIVE_KMH, DETOUR)
     kept = np.sort(np.argsort(drive_s[-1, :-1], kind="stable")[:stations])
@@ -43,7 +44,7 @@ def washington(
 
 def hu_szeto_ho(stations: int, trucks: int) -> Repositioning:
     """Hu, Szeto and Ho (2025) without broken bikes: their trucks, longer shift and unlimited depot."""
-    with zipfile.ZipFile(DATA / "benchmarks" / "hu_szeto_ho2025" / f"{stations}_1.zip") as archive:
+    with zipfile.ZipFile(real_data(f"benchmarks/hu_szeto_ho2025/{stations}_1.zip")) as archive:
 
         def table(name: str, **options: int) -> Floats:
             return np.loadtxt(archive.read(f"{name}.txt").decode().splitlines(), **options)
@@ -57,11 +58,11 @@ def hu_szeto_ho(stations: int, trucks: int) -> Repositioning:
 @cache
 def _washington_night() -> pl.DataFrame:
     """Each station's lat, lon, bikes and list of penalties, as the job itself computes them."""
-    job = tomllib.loads(WASHINGTON_JOB.read_text())
-    del job["reposition"]
-    job["simulate"] = {"days": 2}  # Only a simulation publishes tonight's bikes.
     with tempfile.TemporaryDirectory() as output:
-        run = vssbatch.run(job, workers=1, output=output, overrides=WASHINGTON_FILES)
+        job = tomllib.loads(with_real_data("washington", output).read_text(encoding="utf-8"))
+        del job["reposition"]
+        job["simulate"] = {"days": 2}  # Only a simulation publishes tonight's bikes.
+        run = vssbatch.run(job, workers=1, output=output)
         stations = run.table("stations").select("station_id", "lat", "lon")
         bikes = run.table("inventories").filter(plan="status").select("station_id", "bikes")
         penalties = run.table("penalties").group_by("station_id").agg(pl.col("penalty").sort_by("bikes"))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.jobs import DOWNLOAD, with_real_data
 from vssbatch.cli.demo_city import write_demo_city
 from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
@@ -13,7 +14,6 @@ from vssbatch.report.page import render
 from vssbatch.steps.registry import STEPS
 
 JOBS = sorted((Path(__file__).parents[1] / "jobs").glob("*.toml"))
-DOWNLOADS = "../../shared/data"
 QUICKLY = {
     "demo-studies": (
         {
@@ -39,18 +39,25 @@ def clone(tmp_path_factory):
 
 @pytest.mark.parametrize("job", JOBS, ids=lambda job: job.stem)
 def test_every_example_passes_check(clone, request, job):
-    if DOWNLOADS in (text := job.read_text(encoding="utf-8")):
-        (clone / job.name).write_text(
-            text.replace(DOWNLOADS, request.getfixturevalue("data").as_posix()), encoding="utf-8"
-        )
+    if DOWNLOAD.search(job.read_text(encoding="utf-8")):
+        with_real_data(job.stem, clone, request.getfixturevalue("data"))
     for study in check(load_spec(clone / job.name)):
         assert all(step.describe() for step in study.steps) and study.steps
+
+
+@pytest.mark.parametrize("job", JOBS, ids=lambda job: job.stem)
+def test_an_example_stays_in_the_repository_and_its_downloads_are_explained(job):
+    text, guide = (file.read_text(encoding="utf-8") for file in (job, job.with_name("README.md")))
+    assert "../.." not in text
+    for download in map(Path, DOWNLOAD.findall(text)):
+        assert "README.md" in text
+        assert download.parent.as_posix() in guide and download.name.rstrip("*") in guide
 
 
 def test_every_step_has_an_example_that_needs_no_download(clone):
     texts = [job.read_text(encoding="utf-8") for job in [*JOBS, clone.parent / "vssbatch-demo" / "job.toml"]]
     assert {step.section for step in STEPS} <= {
-        key for text in texts if DOWNLOADS not in text for key in tomllib.loads(text)
+        key for text in texts if not DOWNLOAD.search(text) for key in tomllib.loads(text)
     }
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from benchmarks.jobs import with_real_data
 from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
 from vssbatch.errors import InputError
@@ -62,9 +63,7 @@ def test_more_budget_buys_more_rides_and_dear_spaces_fewer(run, tmp_path):
 
 
 def test_washington_is_read_as_published(run, data, tmp_path):
-    spec = (JOBS / "washington-design.toml").read_text().replace("../../shared/data", data.as_posix())
-    (tmp_path / "job.toml").write_text(spec)
-    done = run({"design.time_limit_s": 0}, tmp_path / "job.toml")
+    done = run({"design.time_limit_s": 0}, with_real_data("washington-design", tmp_path, data))
     sites = done.table("design_sites")
     assert (sites.height, sites["built"].sum()) == (455, 100)
     assert done.table("design_districts").drop_nulls("district")["stations"].to_numpy().min() >= 5
