@@ -1,9 +1,11 @@
 """Great-circle distances. Positions are in degrees."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Degrees = Floats | float
 
 _RADIUS_M = 6_371_008.8
