@@ -10,23 +10,24 @@ from vssbatch.errors import InputError
 from vssbatch.inputs.files.clock import DAY, Clock, clock_of
 from vssbatch.inputs.files.quality import Read, examples, named, tally
 from vssbatch.inputs.files.strict_tables import MISSING
-from vssbatch.inputs.snapshots.batches import snapshot_batches
+from vssbatch.inputs.snapshots.batches import DISABLED, snapshot_batches
 from vssbatch.inputs.stations.ids import match_ids, note_unlisted, unknown_ids, unmatched_error
 from vssbatch.inputs.stations.spellings import Spellings
 from vssbatch.inputs.stations.station_list import OWN_ID
 
-_COLUMNS = ["station", "time", "bikes", "docks", "reported_at", "in_service"]
+_COLUMNS = ["station", "time", "bikes", "docks", "reported_at", "in_service", *DISABLED]
 _CHUNK_ROWS = 250_000
 _GROUPS = 64
 _NO_STATION, _UNKNOWN = -2, -1
 
 
 def read_availability(files: Sequence[str], stations: pl.DataFrame, timezone: str) -> Read:
-    """A row for each station and time, sorted by both, in 24 bytes a row.
+    """A row for each station and time, sorted by both, in 28 bytes a row.
 
     `station` is an index (Int32); `time` and `reported_at`, the station's own last report, are in UTC;
-    `bikes` and `docks` are Int16. `docks` and `reported_at` are null where they are not given. A station
-    is `in_service` unless the file says that it is not installed, not renting or not taking returns.
+    `bikes`, `docks`, `disabled_bikes` and `disabled_docks` are Int16. The last three and `reported_at` are
+    null where they are not given.
+    A station is `in_service` unless the file says that it is not installed, not renting or not taking returns.
     """
     clock, name = clock_of(timezone), named(files)
     notes: list[str] = []

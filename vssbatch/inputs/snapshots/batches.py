@@ -20,6 +20,9 @@ from vssbatch.inputs.stations.ids import ALIAS
 COLLECTED = {"table": "availability"}
 """The metadata that marks the files of `vssbatch collect`."""
 
+DISABLED = ["disabled_bikes", "disabled_docks"]
+
+_COUNTS = ["bikes", "docks", *DISABLED]
 _MOST = 32_767
 _BATCH_CELLS = 250_000
 _FLAG_ROLES = ["is_installed", "is_renting", "is_returning", "in_service"]
@@ -38,15 +41,14 @@ LAYOUT = Layout(
         "reported_at": [_REPORTED],
         "in_service": [],
     }
-    | {role: patterns for role, patterns in status.LAYOUT.roles.items() if "disabled" not in role},
+    | dict(status.LAYOUT.roles),
     required=["time", "station_id", "bikes"],
     first_of_equals=["station_id"],
 )
 _WANTED = {
     "time": "a date and time, such as 2023-01-31 17:05:00",
     "reported_at": "a date and time",
-    "bikes": f"a count from 0 to {_MOST}",
-    "docks": f"a count from 0 to {_MOST}",
+    **dict.fromkeys(_COUNTS, f"a count from 0 to {_MOST}"),
 } | dict.fromkeys(_FLAG_ROLES, "true or false")
 
 
@@ -77,8 +79,9 @@ def snapshot_batches(
 ) -> Iterator[tuple[pl.DataFrame, bool]]:
     """Every row of the files in order, and whether its ids are those of a GBFS feed.
 
-    Columns: `station_id`, `time`, `reported_at`, `bikes`, `docks`, `in_service` and `malformed`. Times are
-    microseconds since 1970: in UTC where `time_zoned` or `reported_at_zoned`, else on the wall clock.
+    Columns: `station_id`, `time`, `reported_at`, `bikes`, `docks`, `disabled_bikes`, `disabled_docks`,
+    `in_service` and `malformed`.
+    Times are microseconds since 1970: in UTC where `time_zoned` or `reported_at_zoned`, else on the wall clock.
     What cannot be read is null. A table with a column for each station gives a row for each cell.
     """
     listed = stations.select(
@@ -203,9 +206,7 @@ def _parsed(table: Table, cells: pl.DataFrame, day_first: bool, faults: _Faults)
     def constant(value: bool | None, kind: type[pl.DataType]) -> pl.Series:
         return pl.Series([value], dtype=kind).new_from_index(0, cells.height)
 
-    values: dict[str, pl.Series] = {
-        role: as_counts(cells[role]) for role in ("bikes", "docks") if role in cells.columns
-    }
+    values: dict[str, pl.Series] = {role: as_counts(cells[role]) for role in _COUNTS if role in cells.columns}
     values |= {role: as_flags(cells[role]) for role in _FLAG_ROLES if role in cells.columns}
     zoned = {"time_zoned": constant(True, pl.Boolean), "reported_at_zoned": constant(True, pl.Boolean)}
     for written in _written_times(cells):
@@ -222,8 +223,7 @@ def _parsed(table: Table, cells: pl.DataFrame, day_first: bool, faults: _Faults)
         {
             "station_id": as_text(cells["station_id"]),
             "time": values["time"],
-            "bikes": values["bikes"],
-            "docks": values.get("docks", constant(None, pl.Int16)),
+            **{role: values.get(role, constant(None, pl.Int16)) for role in _COUNTS},
             "reported_at": values.get("reported_at", constant(None, pl.Int64)),
             "in_service": in_service,
             "malformed": cells[MALFORMED].is_not_null(),

@@ -54,9 +54,9 @@ def status_at(availability: Availability, at: dt.datetime) -> pl.DataFrame:
     rows = availability.snapshots().filter(pl.col("time").is_between(at - RECENT, at))
     return rows.unique("station", keep="last", maintain_order=True).select(
         pl.col("station", "bikes", "docks").cast(pl.Int32),
+        pl.col("disabled_bikes", "disabled_docks").cast(pl.Int32).fill_null(0),
         is_installed="in_service",
         **dict.fromkeys(("is_renting", "is_returning"), True),
-        **dict.fromkeys(("disabled_bikes", "disabled_docks"), 0),
     )
 
 
