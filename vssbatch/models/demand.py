@@ -19,6 +19,10 @@ class Demand:
     Days may vary more than that. All rates of a day, and again all of each three-hour spell, are multiplied by a
     gamma variable with mean 1 and the given coefficient of variation. Riders may set out together, in groups whose
     size is geometric with mean `group_size`.
+
+    Riders may come back. `out_and_back` has a share for each station, and two stations go by the larger of theirs.
+    That share of the trips in their thinner direction are each paired with a trip of the same day the other way.
+    `trips_per_day` counts both legs.
     """
 
     stations: int
@@ -31,6 +35,7 @@ class Demand:
     day_spread: float = 0.0
     spell_spread: float = 0.0
     group_size: float = 1.0
+    out_and_back: Floats | None = None
 
     def __post_init__(self) -> None:
         _cast(self, np.float64, "edges_s", "trips_per_day")
@@ -44,6 +49,11 @@ class Demand:
         require(np.all(np.isfinite(rates) & (rates >= 0)), "rates must be finite and not negative")
         require(0 <= self.day_spread <= 1 and 0 <= self.spell_spread <= 1, "spreads must be from 0 to 1")
         require(1 <= self.group_size <= 10, "groups must average 1 to 10 riders")
+        if self.out_and_back is not None:
+            _cast(self, np.float64, "out_and_back")
+            shares = self.out_and_back
+            require(shares.shape == (self.stations,), "each station needs one out-and-back share")
+            require(np.all((shares >= 0) & (shares <= 1)), "out-and-back shares must be from 0 to 1")
 
     @property
     def slots(self) -> int:

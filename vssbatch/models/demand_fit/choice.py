@@ -10,6 +10,7 @@ from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.demand import SPELL_S, Demand
 from vssbatch.models.demand_fit.closures import open_days
 from vssbatch.models.demand_fit.likelihoods import in_groups, with_spread
+from vssbatch.models.demand_fit.riding_back import Surprises, with_riding_back
 from vssbatch.models.demand_fit.smoothing import Smoothing
 
 T = TypeVar("T")
@@ -47,6 +48,7 @@ class DemandFit:
     volume: float
     rentals: Floats
     smoothing: Smoothing
+    surprises: Surprises
     parameters: dict[str, tuple[float, float]]
 
     def demand(self, weighted: Demand) -> Demand:
@@ -59,7 +61,8 @@ class DemandFit:
         spreads: dict[str, Any] = {
             name: self.parameters[name][0] for name in ("day_spread", "spell_spread", "group_size")
         }
-        return self.smoothing.of_pairs(replace(weighted, trips_per_day=rates, **spreads), self.rentals)
+        smooth = self.smoothing.of_pairs(replace(weighted, trips_per_day=rates, **spreads), self.rentals)
+        return with_riding_back(smooth, self.surprises, WORTHWHILE)
 
 
 def fit_demand(counts: Counts) -> DemandFit:
@@ -119,6 +122,7 @@ def fit_demand(counts: Counts) -> DemandFit:
         volume,
         rentals.sum(axis=0),
         smoothing,
+        Surprises.of(rentals, counts.returns, is_open),
         parameters,
     )
 

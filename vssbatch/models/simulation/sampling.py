@@ -2,10 +2,12 @@
 
 The streams of a slot merge into one Poisson stream, whose trips each draw their pair of stations from an
 alias table (Walker's method). So a day costs time by its trips, not by the pairs, and comes out sorted.
+An out-and-back ride is drawn as its way out, with the slot of its way back. Those are sorted and merged in last.
 """
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,16 +15,18 @@ import numpy as np
 from vssbatch.models.arrays import Floats, Ints, read_only, require
 from vssbatch.models.compiled import entry, inlined
 from vssbatch.models.demand import SPELL_S, Days, Demand
+from vssbatch.models.out_and_back import rides
 from vssbatch.models.simulation.events import MOST_TRIPS
 from vssbatch.models.simulation.kernels import MOST_STATIONS, Indices
 from vssbatch.models.simulation.timetable import Trips, trips_for_kernels
 from vssbatch.models.streams import stream_key
 
 # Columns of `Sampler.cells`. A pair is origin << 16 | destination; the share is out of _WHOLE.
-_OWN_PAIR, _OTHER_PAIR, _OWN_SHARE = range(3)
+# Only a demand with out-and-back rides has the last two: the slot of the way back plus 1, or 0 for none.
+_OWN_PAIR, _OTHER_PAIR, _OWN_SHARE, _OWN_BACK, _OTHER_BACK = range(5)
 _WHOLE = 1 << 31
-# Where in a day's stream its volumes come from, beyond any trip.
-_WEATHER = 1 << 40
+# Where in a day's stream its volumes and the times of its ways back come from, beyond any trip.
+_WEATHER, _WAYS_BACK = 1 << 40, 1 << 41
 
 
 class Sampler(NamedTuple):
@@ -31,11 +35,21 @@ class Sampler(NamedTuple):
     stations: int
     edges_s: Floats
     slot_trips: Floats  # expected trips a day in each slot
+    slot_rides: Floats  # those of them that are not a way back
     first_cell: Ints
     cells: Indices
     day_spread: float
     spell_spread: float
     joining: float  # the chance that a rider belongs to the group of the one before
+
+
+class _WaysBack(NamedTuple):
+    """Room to sort a day's ways back."""
+
+    work: Ints  # each ride's column of the way back, and later the numbers of the rides that have one
+    when: Floats  # each ride's way back, in slots
+    bucket_ends: Ints
+    in_order: Trips
 
 
 def build_sampler(demand: Demand) -> Sampler:
@@ -48,18 +62,27 @@ def build_sampler(demand: Demand) -> Sampler:
     )
     keys, cell = np.unique(slot << 32 | origin << 16 | destination, return_inverse=True)
     rates = np.bincount(cell, demand.trips_per_day[used], len(keys)).astype(np.float64)
-    slot_trips = np.bincount(keys >> 32, rates, demand.slots).astype(np.float64)
-    first_cell = np.searchsorted(keys >> 32, np.arange(demand.slots + 1))
-    cells = np.empty((len(keys), 3), np.uint32)
-    cells[:, _OWN_PAIR] = cells[:, _OTHER_PAIR] = keys & 0xFFFF_FFFF
-    cells[:, _OWN_SHARE] = 0
-    for k in np.flatnonzero(slot_trips):
+    origin, destination, slot = keys >> 16 & 0xFFFF, keys & 0xFFFF, keys >> 32
+    every = rides(replace(demand, origin=origin, destination=destination, slot=slot, trips_per_day=rates))
+    order = np.flatnonzero(every.per_day > 0)
+    order = order[np.argsort(every.slot[order], kind="stable")]
+    origin, destination, slot, back_slot, rates = (values[order] for values in every)
+    slot_rides = np.bincount(slot, rates, demand.slots).astype(np.float64)
+    slot_trips = slot_rides + np.bincount(back_slot + 1, rates, demand.slots + 1)[1:]
+    first_cell = np.searchsorted(slot, np.arange(demand.slots + 1))
+    # Until the tables are level, a cell's two pairs are given as rows.
+    cells = np.zeros((len(rates), _OTHER_BACK + 1 if np.any(back_slot >= 0) else _OWN_BACK), np.uint32)
+    cells[:, _OWN_PAIR] = cells[:, _OTHER_PAIR] = np.arange(len(rates))
+    for k in np.flatnonzero(slot_rides):
         table = slice(first_cell[k], first_cell[k + 1])
-        height = rates[table] / slot_trips[k] * len(rates[table])
+        height = rates[table] / slot_rides[k] * len(rates[table])
         _level(cells[table], height, np.flatnonzero(height < 1), np.flatnonzero(height >= 1))
+    if cells.shape[1] > _OWN_BACK:
+        cells[:, _OWN_BACK:] = back_slot[cells[:, :_OWN_SHARE]] + 1
+    cells[:, :_OWN_SHARE] = (origin.astype(np.int64) << 16 | destination)[cells[:, :_OWN_SHARE]]
     spreads = (demand.day_spread, demand.spell_spread, 1 - 1 / demand.group_size)
     return _for_kernels(
-        Sampler(demand.stations, demand.edges_s.copy(), slot_trips, first_cell, cells, *spreads)
+        Sampler(demand.stations, demand.edges_s.copy(), slot_trips, slot_rides, first_cell, cells, *spreads)
     )
 
 
@@ -77,9 +100,11 @@ def each_sampled_day(sampler: Sampler, seed: int, purpose: str, first: int, coun
     sampler, key = _for_kernels(sampler), stream_key(seed, purpose)
     require(first >= 0 and count >= 0, "day numbers and counts cannot be negative")
     room, slot_ends = _room(0), np.empty(len(sampler.slot_trips), np.int64)
+    back = _room_back(0, len(slot_ends))
     for day in range(first, first + count):
-        while (trips := _draw_day(sampler, key, day, room, slot_ends)) > len(room.start_s):
+        while (trips := _draw_day(sampler, key, day, room, back, slot_ends)) > len(room.start_s):
             room = _room(trips + trips // 8)
+            back = _room_back(len(room.start_s), len(slot_ends))
         yield trips_for_kernels(room.start_s[:trips], room.origin[:trips], room.destination[:trips])
 
 
@@ -87,17 +112,25 @@ def _room(trips: int) -> Trips:
     return Trips(np.empty(trips), np.empty(trips, np.int32), np.empty(trips, np.int32))
 
 
+def _room_back(trips: int, slots: int) -> _WaysBack:
+    return _WaysBack(
+        np.empty(trips, np.int32), np.empty(trips), np.empty(trips + slots + 1, np.int32), _room(trips)
+    )
+
+
 def _for_kernels(sampler: Sampler) -> Sampler:
     slots = len(sampler.slot_trips)
     require(
-        len(sampler.edges_s) == len(sampler.first_cell) == slots + 1
-        and sampler.cells.shape == (sampler.first_cell[-1], 3),
+        len(sampler.edges_s) == len(sampler.first_cell) == len(sampler.slot_rides) + 1 == slots + 1
+        and sampler.cells.shape
+        in [(sampler.first_cell[-1], columns) for columns in (_OWN_BACK, _OTHER_BACK + 1)],
         "the sampler's tables differ in size",
     )
     return Sampler(
         int(sampler.stations),
         read_only(sampler.edges_s, np.float64),
         read_only(sampler.slot_trips, np.float64),
+        read_only(sampler.slot_rides, np.float64),
         read_only(sampler.first_cell, np.int64),
         read_only(sampler.cells, np.uint32),
         *map(float, sampler[-3:]),
@@ -121,12 +154,19 @@ def _level(cells: Indices, height: Floats, low: Ints, high: Ints) -> None:
 
 
 @entry
-def _draw_day(sampler: Sampler, key: int, day: int, room: Trips, slot_ends: Ints) -> int:
-    """Return the day's number of trips. They are written only if `room` holds them all."""
+def _draw_day(sampler: Sampler, key: int, day: int, room: Trips, back: _WaysBack, slot_ends: Ints) -> int:
+    """Return the day's number of trips, or if `room` cannot hold them all, some number beyond its size."""
     trips = _draw_starts(sampler, _bits(np.uint64(key), 2 * day), room.start_s, slot_ends)
-    if trips <= len(room.start_s):
-        _draw_pairs(sampler, _bits(np.uint64(key), 2 * day + 1), room, slot_ends)
-    return trips
+    if trips > len(room.start_s):
+        return trips
+    stream = _bits(np.uint64(key), 2 * day + 1)
+    _draw_pairs(sampler, stream, room, back, slot_ends)
+    if sampler.cells.shape[1] == _OWN_BACK:
+        return trips
+    ways_back = _draw_ways_back(sampler, _bits(stream, _WAYS_BACK), room, trips, back)
+    if trips + ways_back <= len(room.start_s):
+        _merge(room, trips, back.in_order, ways_back)
+    return trips + ways_back
 
 
 @inlined
@@ -138,7 +178,7 @@ def _draw_starts(sampler: Sampler, stream: np.uint64, start_s: Floats, slot_ends
         volume = day_volume * _gamma(
             _bits(stream, _WEATHER + 1 + int(opens_s // SPELL_S)), sampler.spell_spread
         )
-        groups = sampler.slot_trips[slot] * volume * (1 - sampler.joining)
+        groups = sampler.slot_rides[slot] * volume * (1 - sampler.joining)
         mean_gap_s, elapsed_s, scale = (closes_s - opens_s) / groups, 0.0, 1.0
         while groups > 0:
             # One number decides both whether she joins the last group and, if not, when she sets out.
@@ -154,7 +194,7 @@ def _draw_starts(sampler: Sampler, stream: np.uint64, start_s: Floats, slot_ends
 
 
 @inlined
-def _draw_pairs(sampler: Sampler, stream: np.uint64, room: Trips, slot_ends: Ints) -> None:
+def _draw_pairs(sampler: Sampler, stream: np.uint64, room: Trips, back: _WaysBack, slot_ends: Ints) -> None:
     """The look-ups have a short loop of their own, so that many of them wait for memory at once."""
     # The stations' arrays first hold each trip's cell, and where in the cell it fell.
     cell, share = room.origin, room.destination
@@ -169,10 +209,74 @@ def _draw_pairs(sampler: Sampler, stream: np.uint64, room: Trips, slot_ends: Int
         column = _OWN_PAIR if share[trip] < sampler.cells[row, _OWN_SHARE] else _OTHER_PAIR
         pair = sampler.cells[row, np.uint8(column)]
         room.origin[trip], room.destination[trip] = pair >> 16, pair & 0xFFFF
+        if sampler.cells.shape[1] > _OWN_BACK:
+            back.work[trip] = sampler.cells[row, np.uint8(column + _OWN_BACK)]
     if sampler.joining > 0:
         for trip in range(1, slot_ends[-1]):
             leader = trip - (room.start_s[trip] == room.start_s[trip - 1])
             room.origin[trip], room.destination[trip] = room.origin[leader], room.destination[leader]
+
+
+@inlined
+def _draw_ways_back(sampler: Sampler, stream: np.uint64, room: Trips, trips: int, back: _WaysBack) -> int:
+    """Time each way back evenly within its slot, and sort them by buckets of about one. Return their number."""
+    slots = len(sampler.slot_trips)
+    per_slot = trips // (2 * slots) + 1
+    buckets, ways_back, leader = slots * per_slot, 0, 0
+    for bucket in range(buckets + 1):
+        back.bucket_ends[bucket] = 0
+    # A time is first counted in slots, and is negative for no way back: a branch would cost more.
+    for trip in range(trips):
+        leader = leader if room.start_s[trip] == room.start_s[leader] else trip
+        back.when[trip] = int(back.work[leader]) - 1 + int(_bits(stream, leader) >> np.uint64(32)) * 2.0**-32
+    for trip in range(trips):
+        back.work[ways_back] = trip
+        ways_back += back.when[trip] >= 0
+    for k in range(ways_back):
+        back.bucket_ends[int(back.when[back.work[k]] * per_slot) + 1] += 1
+    for bucket in range(buckets):
+        back.bucket_ends[bucket + 1] += back.bucket_ends[bucket]
+    ordered = back.in_order
+    for k in range(ways_back):
+        trip = back.work[k]
+        when = back.when[trip]
+        slot, bucket = int(when), int(when * per_slot)
+        opens_s, closes_s = sampler.edges_s[slot], sampler.edges_s[slot + 1]
+        place = back.bucket_ends[bucket]
+        back.bucket_ends[bucket] += 1
+        _put(
+            ordered,
+            place,
+            opens_s + (when - slot) * (closes_s - opens_s),
+            room.destination[trip],
+            room.origin[trip],
+        )
+    for k in range(1, ways_back):
+        start_s, origin, destination, place = ordered.start_s[k], ordered.origin[k], ordered.destination[k], k
+        while place > 0 and ordered.start_s[place - 1] > start_s:
+            place -= 1
+            _put(
+                ordered, place + 1, ordered.start_s[place], ordered.origin[place], ordered.destination[place]
+            )
+        _put(ordered, place, start_s, origin, destination)
+    return ways_back
+
+
+@inlined
+def _merge(room: Trips, trips: int, others: Trips, count: int) -> None:
+    """From the end, so that `room` can hold the result."""
+    while count > 0:
+        if trips > 0 and room.start_s[trips - 1] > others.start_s[count - 1]:
+            trips -= 1
+            _put(room, trips + count, room.start_s[trips], room.origin[trips], room.destination[trips])
+        else:
+            count -= 1
+            _put(room, trips + count, others.start_s[count], others.origin[count], others.destination[count])
+
+
+@inlined
+def _put(trips: Trips, place: int, start_s: float, origin: int, destination: int) -> None:
+    trips.start_s[place], trips.origin[place], trips.destination[place] = start_s, origin, destination
 
 
 @inlined

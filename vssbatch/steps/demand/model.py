@@ -7,6 +7,7 @@ import numpy as np
 from vssbatch.inputs.trips.rates import count_by_day, weigh_trips
 from vssbatch.models.demand import Demand
 from vssbatch.models.demand_fit.choice import FEWEST_DAYS, Counts, DemandFit, fit_demand
+from vssbatch.models.demand_fit.riding_back import riding_back_parameters
 from vssbatch.models.hidden_demand import Correction
 from vssbatch.results.schema import NUMBER, Column, Table, text
 from vssbatch.steps.city.step import need_history
@@ -59,10 +60,10 @@ class DemandModelStep(Step[DemandSettings]):
         recent = replace(calendar, dates=calendar.dates[-MOST_DAYS:])
         fit = job.work.call(fit_model, history, recent)
         demand = job.work.call(fitted_demand, history, recent, fit, rates.correction)
+        parameters = fit.parameters | job.work.call(riding_back_parameters, demand, fit.surprises)
         job.put(demand := with_weather(job, demand))
         rows = [
-            (name, value if np.isfinite(value) else None, gain)
-            for name, (value, gain) in fit.parameters.items()
+            (name, value if np.isfinite(value) else None, gain) for name, (value, gain) in parameters.items()
         ]
         job.add(DEMAND_MODEL, DEMAND_MODEL.frame(rows))
         job.assume(
