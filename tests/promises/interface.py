@@ -1,4 +1,4 @@
-"""What the importable vssbatch offers to programs. As a script, `interface.py RELEASE_FOLDER` prints it as JSON.
+"""What the importable vssbatch offers to programs. As a script, `interface.py WORDS...` prints it as JSON.
 
 `offers` maps each name to the forms that it accepts, which have the keywords of JSON Schema. `requires` maps each name
 that must be given to the name that it is part of. Releases run this too, so it imports no internal module by name.
@@ -10,8 +10,9 @@ import inspect
 import json
 import re
 import sys
+import zoneinfo
+from functools import cache
 from importlib.metadata import entry_points
-from pathlib import Path
 
 import pydantic
 import typer.main
@@ -155,16 +156,18 @@ def descendants(kind):
     return {each for child in kind.__subclasses__() for each in (child, *descendants(child))}
 
 
-def describe(release):
+def describe(words):
     found = Interface()
     for name in vssbatch.__all__:
         found.add_python(f"vssbatch.{name}", getattr(vssbatch, name))
     (script,) = entry_points(group="console_scripts", name="vssbatch")
     found.add_command("vssbatch", typer.main.get_command(sys.modules[script.load().__module__].app))
     (spec,) = (each for each in descendants(pydantic.BaseModel) if each.__name__ == "Spec")
-    found.add_spec(spec, words_in(release / "vssbatch"))
+    found.add_spec(spec, words)
     return vars(found) | {"file": vssbatch.__file__}
 
 
 if __name__ == "__main__":
-    print(json.dumps(describe(Path(sys.argv[1]))))
+    # Otherwise each word that is tried as a time zone searches the disk.
+    zoneinfo.available_timezones = cache(zoneinfo.available_timezones)
+    print(json.dumps(describe(sys.argv[1:])))

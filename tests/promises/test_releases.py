@@ -18,6 +18,7 @@ import vssbatch
 from tests.clusters import Cluster
 from tests.promises import stores
 from tests.promises.comparison import broken_names, broken_tables
+from tests.promises.interface import words_in
 from tests.promises.releases import RELEASES, TODAY, extract
 
 pytestmark = pytest.mark.timeout(600)
@@ -110,7 +111,9 @@ def views(release, stored):
 
 def test_every_command_flag_key_value_and_python_name_is_still_there(release):
     script = Path(__file__).with_name("interface.py")
-    old, new = (json.loads(source.python(script, release.root)) for source in (release, TODAY))
+    old = json.loads(release.python(script, *words_in(release.root / "vssbatch")))
+    values = {str(form["const"]) for forms in old["offers"].values() for form in forms if "const" in form}
+    new = json.loads(TODAY.python(script, *values))
     assert Path(old["file"]).is_relative_to(release.root) and Path(new["file"]).is_relative_to(TODAY.root)
     # One of each kind, lest a description that has gone blank pass for a kept promise.
     for name, part in {
