@@ -26,6 +26,7 @@ QUICKLY = {
         "dispatch_days",
     ),
     "demo-forecast": ({"forecast.compare": [], "forecast.horizons_minutes": [60]}, "forecasts"),
+    "demo-backtest": ({"backtest.from": "2025-04-25", "backtest.iteration_limit": 100}, "backtest_days"),
     "car2work": ({"commute.time_limit_s": 3}, "commute_matches"),
 }
 

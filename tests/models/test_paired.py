@@ -3,8 +3,9 @@ import math
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.signal import lfilter
 
-from vssbatch.models.paired import Estimate, mean_interval, paired_difference
+from vssbatch.models.paired import Estimate, mean_interval, paired_difference, serial_interval
 
 
 @pytest.mark.parametrize("days", [2, 5, 1000])
@@ -30,3 +31,13 @@ def test_pairing_removes_what_the_days_share():
 def test_unpaired_values_are_refused():
     with pytest.raises(ValueError, match="one baseline"):
         paired_difference(np.ones(3), np.ones(1))
+
+
+@pytest.mark.parametrize(("carry", "plain_covers"), [(0, True), (0.6, False)])
+def test_a_serial_interval_covers_the_mean_of_days_that_depend_on_the_last(carry, plain_covers):
+    days = lfilter([1], [1, -carry], np.random.default_rng(0).normal(size=(1500, 60)))[:, -28:]
+    serial, plain = (
+        np.mean([each.low < 0 < each.high for each in map(interval, days)])
+        for interval in (serial_interval, mean_interval)
+    )
+    assert 0.92 < serial < 0.97 and (plain > 0.92) == plain_covers

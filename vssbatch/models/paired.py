@@ -1,9 +1,10 @@
 """Means with 95% confidence intervals, for plans run on the same days."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.fft import dct
 from scipy.special import stdtr, stdtrit
 
 from vssbatch.models.arrays import Floats, Ints, require
@@ -27,6 +28,20 @@ def mean_interval(values: Floats | Ints) -> Estimate:
     if count < 2:
         return Estimate(mean, None, None)
     margin = float(stdtrit(count - 1, 0.975) * sample.std(ddof=1)) / math.sqrt(count)
+    return Estimate(mean, mean - margin, mean + margin)
+
+
+def serial_interval(values: Floats | Ints) -> Estimate:
+    """An interval for the mean of values in order of time, where each may depend on those before it.
+
+    The variance is taken from the slowest cosine waves alone (Lazarus, Lewis, Stock and Watson 2018).
+    """
+    sample = np.asarray(values, np.float64)
+    if len(sample) < 3:
+        return replace(mean_interval(sample), low=None, high=None)
+    waves = max(1, int(0.4 * len(sample) ** (2 / 3)))
+    variance = np.mean(dct(sample, norm="ortho")[1 : waves + 1] ** 2)
+    mean, margin = float(sample.mean()), float(stdtrit(waves, 0.975) * math.sqrt(variance / len(sample)))
     return Estimate(mean, mean - margin, mean + margin)
 
 

@@ -56,7 +56,7 @@ def decision(results: Results) -> list[str]:
             )
             said.append(
                 f"Riders then lose {row['excess_h']:,.1f} hours a day to empty and full stations, "
-                f"instead of {before:,.1f}, going by {days}."
+                f"instead of {before:,.1f} with no trucks at all, by night or day, going by {days}."
             )
             if low is not None:
                 verdict = "" if -low > 0 else " That is no proof of a gain."

@@ -6,11 +6,11 @@ import jinja2
 import polars as pl
 
 from vssbatch.errors import InputError
-from vssbatch.report import charts, daytime, networks, night, sweeps
+from vssbatch.report import backtest, charts, daytime, networks, night, sweeps
 from vssbatch.report.parts import Columns, Listing, Results, Section
 from vssbatch.results.reading import Run
 
-_DECIDING = ("design", "commute", "docks", "reliability", "dispatch", "forecast")
+_DECIDING = ("backtest", "design", "commute", "docks", "reliability", "dispatch", "forecast")
 MOST_SOLVES = 12
 
 
@@ -21,7 +21,14 @@ def render(run: Run, variant: str | None = None) -> str:
         raise InputError(f"Run {run.run_id} has no variant {variant!r}. It has: {'; '.join(variants[:20])}.")
     results = Results(run, variant or variants[0])
     with charts.styled():
-        makers = (sweeps.sections, night.sections, daytime.sections, networks.sections, night.sheets)
+        makers = (
+            sweeps.sections,
+            night.sections,
+            backtest.sections,
+            daytime.sections,
+            networks.sections,
+            night.sheets,
+        )
         sections = [section for make in makers for section in make(results)]
     opening = [*night.decision(results), *(text for step in _DECIDING for text in _lead(results, step))]
     source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
@@ -39,6 +46,8 @@ def render(run: Run, variant: str | None = None) -> str:
 def _lead(results: Results, step: str) -> list[str]:
     """The summary that says what to do, or else the first."""
     texts = results.notes("summary", step)
+    if step == "backtest":
+        return [text for text in texts if not text.startswith(" ")]
     return (
         [
             text

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from vssbatch.report import charts
+from vssbatch.report.backtest import PLANNERS
 from vssbatch.report.parts import LOST, PLANS, Blocks, Chart, Listing, Results, Section, shown
 from vssbatch.words import counted
 
@@ -65,6 +66,13 @@ def _measures(results: Results) -> Iterator[tuple[str, pl.DataFrame]]:
         return results.whole(table).filter(True, *where).group_by("variant").agg(value=value.mean())
 
     tables, is_first = results.run.tables, pl.col("source") == pl.col("source").first()
+    if "backtest_days" in tables:
+        planner = next(each for each in PLANNERS if each in results.whole("backtest_days")["planner"])
+        is_own = pl.col("planner") == planner
+        yield (
+            f"{LOST} in the backtest, {planner}",
+            mean("backtest_days", pl.col("excess_h"), is_first, is_own),
+        )
     if "comparison" in tables:
         plan = next(
             each

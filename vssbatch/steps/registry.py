@@ -3,6 +3,7 @@
 from typing import Any
 
 from vssbatch.results.common import COMMON_TABLES
+from vssbatch.steps.backtest.step import BacktestStep
 from vssbatch.steps.bounds import BoundsStep
 from vssbatch.steps.city.status import StatusStep
 from vssbatch.steps.city.step import CityStep
@@ -39,6 +40,7 @@ STEPS: tuple[type[Step[Any]], ...] = (
     ForecastStep,
     DispatchStep,
     CommuteStep,
+    BacktestStep,
 )
 
 TABLES = {

@@ -45,7 +45,7 @@ class Reference:
         self.env.run()
         return [rider.value for rider in riders], self.bikes.tolist()
 
-    def rider(self, number, start_s, origin, destination):
+    def rider(self, number, start_s, origin, destination, end_s=None):
         journey, here = Journey(), origin
         direct_s = self.ride_s.item(origin, destination)
         due_s = start_s + direct_s
@@ -66,7 +66,10 @@ class Reference:
 
         self.bikes[here] -= 1
         journey.rent_station = here
-        yield Turn(self.env, max(self.ride_s.item(here, destination), shortest_ride_s), number)
+        riding_s = max(self.ride_s.item(here, destination), shortest_ride_s)
+        if end_s is not None and not journey.shortage:
+            riding_s, due_s = end_s - start_s, end_s
+        yield Turn(self.env, riding_s, number)
         here = destination
 
         while self.bikes[here] >= self.capacity[here]:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from vssbatch.engine.spec.loading import JobSettings
+from vssbatch.steps.kit.settings import Settings
 from vssbatch.steps.kit.step import Step
 from vssbatch.steps.registry import STEPS
 
@@ -10,7 +11,8 @@ from vssbatch.steps.registry import STEPS
 def steps_of(spec: JobSettings) -> list[Step[Any]]:
     """The steps that the sections ask for and those that they need, each after the ones that feed it."""
     possible = [kind for kind in STEPS if getattr(spec, kind.section) or not kind.stands_alone]
-    every = [kind(getattr(spec, kind.section) or kind.settings_type()) for kind in possible]
+    sections = {name: value for name, value in spec if isinstance(value, Settings)}
+    every = [kind(getattr(spec, kind.section) or kind.settings_type(), sections) for kind in possible]
     chosen = [step for step in every if getattr(spec, step.section) is not None and step.is_requested()]
     for step in chosen:  # The list grows while it is walked.
         for product in step.needs():

@@ -18,6 +18,14 @@ def recorded_trips(survey: TripSurvey, dates: Sequence[date], start_s: float, en
     return trips.select("date", seconds, "origin", "destination").sort(pl.all())
 
 
+def recorded_rides(survey: TripSurvey, dates: Sequence[date]) -> pl.DataFrame:
+    """`recorded_trips` of whole days, with `end_s`: the start plus the duration, null if that is only rounded."""
+    trips = pl.concat(kept_trips(survey, dates))
+    start_s = pl.col("start_us") / SECOND
+    end_s = pl.when("is_timed").then(start_s + pl.col("duration_s"))
+    return trips.select("date", start_s.alias("start_s"), "origin", "destination", end_s=end_s).sort(pl.all())
+
+
 def ride_sample(survey: TripSurvey, dates: Sequence[date], limit: int = 200_000) -> pl.DataFrame:
     """origin, destination and duration_s of at most `limit` kept trips, spread evenly; sorted."""
     trips = int(survey.days.filter(pl.col("date").is_in(list(dates)))["trips"].sum())

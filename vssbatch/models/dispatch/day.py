@@ -55,15 +55,12 @@ class Day:
     sent: list[tuple[float, int, int]] = field(default_factory=list)
     """For each diverted rider: when she arrives, where she was bound, and where she goes."""
 
-    def play(self, start: Ints) -> DayOutcome:
+    def drive(self) -> list[Ints]:
+        """Play a day that has begun until the trucks go home. Returns the bikes at each minute of their hours."""
         terms, area, state = self.dispatcher.terms, self.dispatcher.area, self.simulator.state
         self.trucks = [replace(truck, route=[]) for truck in self.trucks if self.policy != "none"]
-        homes, total = (
-            [truck.station for truck in self.trucks],
-            start.sum() + sum(truck.load for truck in self.trucks),
-        )
+        homes = [truck.station for truck in self.trucks]
         due_s, is_driving, seen = np.full(len(homes), float(terms.from_s)), np.zeros(len(homes), bool), []
-        self.simulator.play(start, 0)
         for tick_s in range(0, int(terms.until_s), TICK_S):
             self._act_before(tick_s, due_s, is_driving)
             self.simulator.resume(tick_s)
@@ -74,10 +71,17 @@ class Day:
                 if terms.divert and self.policy in ("thesis", "random") and not tick_s % STEP_S:
                     self._divert(tick_s)
         self._act_before(terms.until_s, due_s, is_driving)
-        self.simulator.resume()
         self.drive_s += sum(
             area.drive_s[truck.station, home] for truck, home in zip(self.trucks, homes, strict=True)
         )
+        return seen
+
+    def play(self, start: Ints) -> DayOutcome:
+        area, state = self.dispatcher.area, self.simulator.state
+        total = start.sum() + sum(truck.load for truck in self.trucks if self.policy != "none")
+        self.simulator.play(start, 0)
+        seen = self.drive()
+        self.simulator.resume()
         require(
             state.bikes.sum() + sum(truck.load for truck in self.trucks) == total, "bikes were lost or made"
         )

@@ -79,6 +79,8 @@ def play_next(
     else:
         state.cursor[0] += 1
         _divert(trips, state, trip, timetable.station[event])
+        if kind == START:  # A recorded end says nothing of the other way that she now takes.
+            timetable.due_s[trip] = now_s + network.ride_s[trips.origin[trip], trips.destination[trip]]
     if kind == START or kind == RETRY_RENTAL:  # noqa: SIM109 (Numba would search a tuple in a loop)
         _want_bike(network, trips, timetable, state, book, trip, kind, now_s)
     else:

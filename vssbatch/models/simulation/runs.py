@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from vssbatch.models.arrays import Ints, require
+from vssbatch.models.arrays import Floats, Ints, read_only, require
 from vssbatch.models.demand import Days
 from vssbatch.models.simulation.bookings import (
     DENIED,
@@ -96,14 +96,22 @@ class Simulator:
         self._spare: Bookings | None
         self._make_room(0)
 
-    def load(self, trips: Trips) -> None:
-        """Make this the day that is played, by any number of plans."""
+    def load(self, trips: Trips, end_s: Floats | None = None) -> None:
+        """Make this the day that is played, by any number of plans.
+
+        With `end_s`, a rider who finds a bike at her origin arrives then. Such a day can be played only once.
+        """
         count = len(trips.start_s)
+        if end_s is not None:
+            end_s = read_only(end_s, np.float64)
+            require(
+                len(end_s) == count and np.all(end_s >= trips.start_s), "each trip must end after it starts"
+            )
         require(count < MOST_TRIPS, "too many trips in a day to simulate")
         if count > len(self.timetable.due_s):
             self._make_room(count + count // 8)
         self.trips = trips
-        self.ideal_s = fill_timetable(self.timetable, trips, self.network.ride_s)
+        self.ideal_s = fill_timetable(self.timetable, trips, self.network.ride_s, end_s)
 
     def play(self, inventory: Ints, until_s: float = np.inf, regulation: Regulation | None = None) -> None:
         """Play the day from its start, up to but not including `until_s`."""

@@ -37,7 +37,7 @@ class Timetable(NamedTuple):
     time_s: Floats
     code: Ints
     station: Indices
-    due_s: Floats  # [trip]: the end of its direct ride
+    due_s: Floats  # [trip]: the end of its direct ride, or its recorded end
     bucket_place: Indices  # room for sorting
 
 
@@ -54,13 +54,13 @@ def new_timetable(trips: int) -> Timetable:
 
 
 @entry
-def fill_timetable(timetable: Timetable, trips: Trips, ride_s: Floats) -> float:
+def fill_timetable(timetable: Timetable, trips: Trips, ride_s: Floats, end_s: Floats | None) -> float:
     """Write the day's events, and return the sum of its direct rides in seconds."""
     count = len(trips.start_s)
     ideal_s, last_s = 0.0, -np.inf
     for trip in range(count):
         direct_s = ride_s[trips.origin[trip], trips.destination[trip]]
-        timetable.due_s[trip] = trips.start_s[trip] + direct_s
+        timetable.due_s[trip] = trips.start_s[trip] + direct_s if end_s is None else end_s[trip]
         ideal_s += direct_s
         last_s = max(last_s, timetable.due_s[trip])
     if count > 0:

@@ -16,6 +16,7 @@ from vssbatch.steps.city.availability import Availability, with_hidden_demand
 from vssbatch.steps.city.step import need_history
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Calendar, History, Rates, Stations
+from vssbatch.steps.kit.service_day import is_day_off
 from vssbatch.steps.kit.settings import Clock, Date, Settings, as_list, clock, clock_s
 from vssbatch.steps.kit.step import Step
 
@@ -186,11 +187,11 @@ class DemandStep(Step[DemandSettings]):
 
 def _weekdays(job: Job, settings: DemandSettings) -> tuple[int, ...]:
     day = job.service_day
-    is_day_off = day is not None and day.is_day_off(settings.holidays)
-    usual = _GROUPS["weekends" if is_day_off else "weekdays"]
+    is_off = day is not None and is_day_off(day.date, settings.holidays)
+    usual = _GROUPS["weekends" if is_off else "weekdays"]
     if day and settings.days and not set(settings.days) & set(usual):
         job.warn(
-            f"{day.date} is a {'day off' if is_day_off else 'working day'}, but `demand.days` picks other days. "
+            f"{day.date} is a {'day off' if is_off else 'working day'}, but `demand.days` picks other days. "
             "Leave the key out to follow the date."
         )
     return tuple(WEEK.index(name) for name in settings.days or usual)

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from vssbatch.inputs.calendar import is_holiday, select_days
+from vssbatch.inputs.calendar import select_days
 from vssbatch.inputs.weather import MEASURES, by_day
 from vssbatch.models.demand import Demand
 from vssbatch.models.forecast.volume import FEWEST_DAYS, Daily, held_out_errors, weather_factor
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Calendar, History, Weather
+from vssbatch.steps.kit.service_day import is_day_off
 
 MOST_DAYS = 730
 
@@ -54,10 +55,7 @@ def daily_trips(days: pl.DataFrame, weather: pl.DataFrame, calendar: Calendar, d
         .join(days.filter(pl.col("date") < date), "date", "left")
         .sort("date")
     )
-    is_off = [
-        day.weekday() >= 5 or bool(calendar.holidays and is_holiday(day, calendar.holidays))
-        for day in rows["date"]
-    ]
+    is_off = [is_day_off(day, calendar.holidays) for day in rows["date"]]
     ordinals = np.array([day.toordinal() for day in rows["date"]], np.int64)
     return Daily(
         ordinals,

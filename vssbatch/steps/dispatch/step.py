@@ -35,6 +35,15 @@ class DispatchStep(Step[DispatchSettings]):
     uses = (Inventory, Tonight, Outlook)
     tables = (tables.DISPATCH_STOPS, tables.DISPATCH_NEEDS, tables.DISPATCH_DAYS, tables.DISPATCH_COMPARISON)
 
+    def is_requested(self) -> bool:
+        """In a backtest the trucks may be there for that alone, unless the section asks for more."""
+        settings = self.settings
+        wants_days = settings.replay or (settings.days and "days" in settings.model_fields_set)
+        has_now = self.sections["city"].status is not None
+        return bool(
+            "backtest" not in self.sections or wants_days or (has_now and (settings.now or settings.days))
+        )
+
     def needs(self) -> tuple[type, ...]:
         return (Stations, Streets, City, Demand, Calendar, History)
 
@@ -51,10 +60,7 @@ class DispatchStep(Step[DispatchSettings]):
         settings, terms, city = self.settings, self.settings.terms(), job.get(City)
         area = job.work.call(area_of, city, job.get(Streets), terms.neighbourhood_m)
         knowledge = job.work.call(know, job.get(Demand), city, terms.service_level, terms.horizons_s[0])
-        starts = (self._starts or [int(area.drive_s.sum(axis=1).argmin())]) * settings.trucks
-        trucks = [
-            Truck(size, load, start) for (size, load), start in zip(settings.fleet(), starts, strict=False)
-        ]
+        trucks = trucks_of(settings, area, self._starts)
         dispatcher, tonight = Dispatcher(area, terms, knowledge), job.find(Tonight)
         if tonight and (settings.now or tonight.taken_at):
             self._route_now(
@@ -139,6 +145,11 @@ class DispatchStep(Step[DispatchSettings]):
                 f"{row['saved_h']:,.1f} of {row['saved_h'] + row['excess_h']:,.1f} rider hours a day{interval}, "
                 f"and drive {row['distance_km']:,.0f} km."
             )
+
+
+def trucks_of(settings: DispatchSettings, area: Area, starts: list[int]) -> list[Truck]:
+    starts = (starts or [int(area.drive_s.sum(axis=1).argmin())]) * settings.trucks
+    return [Truck(size, load, start) for (size, load), start in zip(settings.fleet(), starts, strict=False)]
 
 
 def area_of(city: City, streets: Streets, neighbourhood_m: float) -> Area:

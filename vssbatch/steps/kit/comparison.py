@@ -163,6 +163,8 @@ def in_words(comparison: pl.DataFrame) -> Iterator[str]:
             f"On {counted(base['days'], base['source'] + ' day')}{unseen}, {_PLANS[base['plan']]}: "
             f"{base['shortages']:,.0f} failed rentals, {base['surpluses']:,.0f} failed returns and "
             f"{base['excess_h']:,.1f} rider hours lost a day."
+            + " This baseline has no trucks at all, by night or day."
+            * (base["plan"] in ("half", "status"))
         )
         for plan in ("repositioned", "targets"):
             if plan in by_plan and plan != base["plan"]:

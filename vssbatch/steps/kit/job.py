@@ -60,6 +60,14 @@ class Job:
     def get(self, kind: type[T]) -> T:
         return self.all(kind)[-1]
 
+    def aside(self, service_day: ServiceDay, *products: object) -> "Job":
+        """A job that knows only these products, and whose notes and tables are not published."""
+        job = Job(
+            self.variant, self.seed, self.work, self.place, service_day, hints=self.hints, step=self.step
+        )
+        job._products += [product for product in products if product is not None]
+        return job
+
     def refuse(self, key: str, cause: str) -> InputError:
         """The error for a setting that cannot be followed."""
         return InputError(f"{self.place(key)}: {cause}")

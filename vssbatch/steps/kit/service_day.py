@@ -16,8 +16,9 @@ class ServiceDay:
     """The last day whose trips may be used: it is before the service day, and over."""
     is_past: bool
 
-    def is_day_off(self, holidays: str | None) -> bool:
-        return self.date.weekday() >= 5 or (holidays is not None and is_holiday(self.date, holidays))
+
+def is_day_off(date: dt.date, holidays: str | None) -> bool:
+    return date.weekday() >= 5 or (holidays is not None and is_holiday(date, holidays))
 
 
 def service_day(date: dt.date | None, timezone: str, now: dt.datetime) -> ServiceDay:

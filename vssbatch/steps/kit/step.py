@@ -1,6 +1,7 @@
 """The common shape of the steps."""
 
-from typing import ClassVar, Generic, TypeVar
+from collections.abc import Mapping
+from typing import Any, ClassVar, Generic, TypeVar
 
 from vssbatch.results.schema import Table
 from vssbatch.steps.kit.job import Job
@@ -26,8 +27,10 @@ class Step(Generic[S]):
     stands_alone: ClassVar[bool] = False
     """Whether it makes a job without the stations of [city]."""
 
-    def __init__(self, settings: S) -> None:
+    def __init__(self, settings: S, sections: Mapping[str, Any] | None = None) -> None:
         self.settings = settings
+        self.sections = sections or {}
+        """The settings of every section that the spec has, by name."""
 
     def is_requested(self) -> bool:
         """Whether its section's presence asks for this step. If not, it runs only when another needs it."""

@@ -74,8 +74,7 @@ def _position(job: Job, depot: Depot, row: int, is_alone: bool) -> tuple[float, 
     return lat, lon
 
 
-def pose(job: Job, settings: RepositionSettings, places: Places, penalty: Floats) -> Posed:
-    tonight = job.get(Tonight)
+def pose(job: Job, settings: RepositionSettings, places: Places, tonight: Tonight, penalty: Floats) -> Posed:
     visited = np.setdiff1d(np.flatnonzero(tonight.is_open), places.closed).astype(np.int64)
     nodes, bikes, capacity = (
         list(each[visited]) for each in (np.arange(len(penalty)), tonight.bikes, job.get(Stations).capacity)

@@ -1,10 +1,8 @@
 """Which routes should tonight's trucks drive?"""
 
 import numpy as np
-import polars as pl
 
 from vssbatch.inputs.penalties import read_penalties
-from vssbatch.models.arrays import Floats
 from vssbatch.models.repositioning import Plan, Repositioning, check_plan
 from vssbatch.models.repositioning.formulations import TooLarge, check_size, is_convex
 from vssbatch.models.solving import Solved, Stop
@@ -24,6 +22,10 @@ class RepositionStep(Step[RepositionSettings]):
     provides = (Inventory,)
     tables = (ROUTE_STOPS, REPOSITIONING)
 
+    def is_requested(self) -> bool:
+        """Without a status there is no tonight to plan, and the trucks are there for the backtest."""
+        return "backtest" not in self.sections or self.sections["city"].status is not None
+
     def needs(self) -> tuple[type, ...]:
         return (Stations, Tonight, Streets, *(() if self.settings.penalties else (self._curves,)))
 
@@ -37,12 +39,9 @@ class RepositionStep(Step[RepositionSettings]):
         return f"routes for {trucks} by the {settings.method} method, in up to {settings.time_limit_s:g} s"
 
     def read(self, job: Job) -> None:
-        settings, stations = self.settings, job.get(Stations)
+        settings = self.settings
         if settings.penalties:
-            rows = job.read_by_station(
-                "reposition.penalties", settings.penalties, read_penalties, stations, ("station",)
-            )
-            self._penalties = Penalties(_as_matrix(rows, len(stations)))
+            self._penalties = own_penalties(job, settings.penalties)
         self._places = find_places(job, settings)
         if settings.formulation:
             nodes = len(self._places.ids) - len(set(self._places.closed))
@@ -54,7 +53,7 @@ class RepositionStep(Step[RepositionSettings]):
     def compute(self, job: Job) -> None:
         settings = self.settings
         penalties = self._penalties if settings.penalties else job.get(self._curves)
-        posed = pose(job, settings, self._places, penalties.values)
+        posed = pose(job, settings, self._places, job.get(Tonight), penalties.values)
         solved, parts = self._solve(job, posed.problem)
         checked = check_plan(posed.problem, solved.solution)
         bikes = job.get(Tonight).bikes.copy()
@@ -84,11 +83,13 @@ def _instead(error: TooLarge) -> str:
     return f'{str(error).rstrip(".")}. Use method = "auto", which has no such limit.'
 
 
-def _as_matrix(rows: pl.DataFrame, stations: int) -> Floats:
-    """Penalty rows as [station, bikes]. A level that is not listed costs the same as the one below."""
+def own_penalties(job: Job, patterns: list[str]) -> Penalties:
+    """The user's table. A level that is not listed costs the same as the one below."""
+    stations = job.get(Stations)
+    rows = job.read_by_station("reposition.penalties", patterns, read_penalties, stations, ("station",))
     station, bikes = rows["station"].to_numpy(), rows["bikes"].to_numpy()
-    values = np.zeros((stations, bikes.max(initial=0) + 1))
+    values = np.zeros((len(stations), bikes.max(initial=0) + 1))
     values[station, bikes] = rows["penalty"].to_numpy()
     listed = np.zeros(values.shape, int)
     listed[station, bikes] = bikes
-    return np.take_along_axis(values, np.maximum.accumulate(listed, axis=1), axis=1)
+    return Penalties(np.take_along_axis(values, np.maximum.accumulate(listed, axis=1), axis=1))

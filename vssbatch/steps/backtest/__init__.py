@@ -1,0 +1,1 @@
+"""`[backtest]`: planners night after night, on days that really happened."""

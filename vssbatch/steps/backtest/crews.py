@@ -1,0 +1,67 @@
+"""The job's trucks, as each planner of a backtest uses them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from vssbatch.models.city import City
+from vssbatch.models.repositioning.rule import Rule
+from vssbatch.models.simulation.street import Midnight
+from vssbatch.steps.backtest.planners import Crew, DayTrucks, Optimiser
+from vssbatch.steps.backtest.settings import ITERATIONS_A_TRUCK, WITH_TRUCKS, BacktestSettings, Planner
+from vssbatch.steps.city.travel import check_coverage
+from vssbatch.steps.dispatch.settings import DispatchSettings
+from vssbatch.steps.dispatch.step import area_of, trucks_of
+from vssbatch.steps.inventory.settings import InventorySettings
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import Stations, Streets, Tonight
+from vssbatch.steps.reposition.places import Posed, find_places, pose
+from vssbatch.steps.reposition.settings import RepositionSettings
+from vssbatch.steps.reposition.step import own_penalties
+
+
+class Crews:
+    def __init__(self, job: Job, settings: BacktestSettings, sections: Mapping[str, Any]) -> None:
+        """Read and validate what `[reposition]` and `[dispatch]` name."""
+        self._night: RepositionSettings | None = sections.get("reposition")
+        self._day: DispatchSettings | None = sections.get("dispatch")
+        self.has_trucks = bool(self._night or self._day)
+        self.terms = self._day.terms() if self._day else None
+        if night := self._night:
+            inventory = sections.get("inventory") or InventorySettings()
+            limits = (settings.iteration_limit, night.iteration_limit, ITERATIONS_A_TRUCK * night.trucks)
+            self._places = find_places(job, night)
+            self._optimiser = Optimiser(
+                next(each for each in limits if each is not None),
+                (inventory.shortage_weight, inventory.surplus_weight),
+                own_penalties(job, night.penalties).values if night.penalties else None,
+            )
+            if night.objective == "reliability":
+                job.warn("The backtest's trucks work to riders' failures, not to `[reliability]`.")
+        if day := self._day:
+            stations, streets = job.get(Stations), job.get(Streets)
+            self._starts = [job.station(stations, "dispatch.at", each) for each in day.at or ()]
+            check_coverage(job, streets.given, "drive_s", np.isfinite(streets.lat), stations.ids.to_list())
+
+    def pose(self, job: Job, start: Midnight) -> Posed | None:
+        """The night's trucks and the places where they may stop, with no penalties yet."""
+        if self._night is None:
+            return None
+        tonight = Tonight(start.bikes, np.ones(len(start.bikes), bool))
+        return pose(job, self._night, self._places, tonight, np.zeros((len(start.bikes), 1)))
+
+    def of(self, job: Job, planner: Planner, city: City, rule: Rule | None) -> Crew:
+        if planner not in WITH_TRUCKS:
+            return Crew(is_operator=planner == "operator")
+        day = None
+        if self._day and self.terms:
+            area = job.work.call(area_of, city, job.get(Streets), self.terms.neighbourhood_m)
+            # Bikes that the spec does not give them would be a gift that `none` and `operator` lack.
+            trucks = [
+                each if self._day.load else replace(each, load=0)
+                for each in trucks_of(self._day, area, self._starts)
+            ]
+            day = DayTrucks(area, self.terms, "reactive" if planner == "rule" else self._day.policy, trucks)
+        return Crew((rule or self._optimiser) if self._night else None, day)

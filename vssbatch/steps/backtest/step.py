@@ -1,0 +1,233 @@
+"""Would these plans have beaten a good dispatcher, and what the operator really did?"""
+
+import datetime as dt
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+from typing import Any, TypeVar
+
+import numpy as np
+import polars as pl
+
+from vssbatch.inputs.calendar import select_days
+from vssbatch.models.city import City
+from vssbatch.models.simulation import Network, build_network
+from vssbatch.models.simulation.street import DAY_S, Midnight
+from vssbatch.steps.backtest import model_check, observed, tables
+from vssbatch.steps.backtest.crews import Crews
+from vssbatch.steps.backtest.lessons import Hindsight, Lesson
+from vssbatch.steps.backtest.planners import Crew
+from vssbatch.steps.backtest.playing import Carried, play_stretch, tuned_rule
+from vssbatch.steps.backtest.settings import USUAL_DAYS, WITH_TRUCKS, BacktestSettings, Planner
+from vssbatch.steps.backtest.stretches import RECORDED, Stretch, read_rides
+from vssbatch.steps.city.availability import Availability
+from vssbatch.steps.city.step import need_history
+from vssbatch.steps.city.travel import RidingStep
+from vssbatch.steps.demand.step import DemandSettings
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import History, Stations, Streets, Tonight
+from vssbatch.steps.kit.service_day import is_day_off
+from vssbatch.steps.kit.step import Step
+from vssbatch.steps.kit.work import Call
+
+T = TypeVar("T")
+Dates = tuple[dt.date, ...]
+
+TUNING_DAYS = 28
+DAYS_AHEAD = 14
+AT_ONCE = 64
+LEAST_COVERED = 0.5
+
+
+class BacktestStep(Step[BacktestSettings]):
+    name = section = "backtest"
+    settings_type = BacktestSettings
+    uses = (Tonight,)
+    tables = (
+        tables.BACKTEST_DAYS,
+        tables.BACKTEST_COMPARISON,
+        model_check.MODEL_CHECK,
+        observed.OPERATOR_MOVES,
+    )
+
+    def needs(self) -> tuple[type, ...]:
+        return (Stations, History, Streets)
+
+    def describe(self) -> str:
+        return f"{', '.join(self._planners)}, night after night {self._span}"
+
+    @cached_property
+    def _demand(self) -> DemandSettings:
+        return self.sections.get("demand") or DemandSettings()
+
+    @property
+    def _span(self) -> str:
+        return f"from {self._dates[0]} to {self._dates[-1]}"
+
+    def read(self, job: Job) -> None:
+        self._dates, step = self._choose_dates(job), self.settings.refit_days
+        self._cuts = [self._dates[first : first + step] for first in range(0, len(self._dates), step)]
+        self._hindsight = [
+            Hindsight(job, self._demand, dates[0], is_off) for dates in self._cuts for is_off in (False, True)
+        ]
+        self._riding = RidingStep(self.sections["city"])
+        self._riding.read(self._hindsight[0].job)
+        self._crews = Crews(job, self.settings, self.sections)
+        availability = job.find(Availability)
+        watched = 0 if availability is None else availability.days["date"].is_in(list(self._dates)).sum()
+        self._is_watched = watched >= LEAST_COVERED * len(self._dates)
+        self._planners = self._choose_planners(job)
+
+    def _choose_dates(self, job: Job) -> Dates:
+        history = need_history(job)
+        served = select_days(history.survey.days, range(7), None, None, (), None).dates
+        last = self.settings.last or served[-1]
+        first = self.settings.first or last - dt.timedelta(USUAL_DAYS - 1)
+        if max(first, last) > served[-1]:
+            key = "backtest.to" if last > served[-1] else "backtest.from"
+            raise job.refuse(key, f"only recorded days can be played, and those end on {served[-1]}.")
+        dates = tuple(first + dt.timedelta(day) for day in range((last - first).days + 1))
+        if idle := [date for date in dates if date > served[0] and date not in served]:
+            job.warn(
+                f"The backtest has {len(idle)} days with no trips or only a stray few, from {idle[0]} on."
+            )
+        return dates
+
+    def _choose_planners(self, job: Job) -> list[Planner]:
+        usual: dict[Planner, bool] = {
+            "none": True,
+            "rule": self._crews.has_trucks,
+            "operator": self._is_watched,
+            "auto": self._crews.has_trucks,
+        }
+        planners = list(dict.fromkeys(self.settings.planners or [name for name in usual if usual[name]]))
+        if "operator" in planners and not self._is_watched:
+            raise job.refuse(
+                "backtest.planners",
+                f'"operator" is inferred from `availability` in [city], which must cover the days {self._span}.',
+            )
+        if (named := [each for each in planners if each in WITH_TRUCKS]) and not self._crews.has_trucks:
+            raise job.refuse(
+                "backtest.planners", f'"{named[0]}" needs trucks. Add [reposition] or [dispatch].'
+            )
+        return planners
+
+    def compute(self, job: Job) -> None:
+        self._riding.compute(self._hindsight[0].job)
+        city = self._hindsight[0].job.get(City)
+        network = job.work.call(build_network, city)
+        learnt = _side_by_side(lambda each: each.learn(city, self._crews.terms), self._hindsight)
+        lessons = list(zip(learnt[::2], learnt[1::2], strict=True))
+        seen = self._observe(job)
+        earlier = self._earlier(job)
+        rides = job.work.call(read_rides, job.get(History), earlier + self._dates)
+        changes = (
+            seen.changes.with_columns(date=pl.lit(pl.Series(self._dates)).gather("day")) if seen else None
+        )
+        stretches = [self._stretch(dates, rides, changes) for dates in self._cuts]
+        start = self._start(job, seen)
+        posed = self._crews.pose(job, start)
+        carried = Carried(start, posed.problem.bikes[posed.stations :] if posed else np.zeros(0, np.int64))
+
+        def play(turn: tuple[Planner, int]) -> pl.DataFrame:
+            planner, history = turn
+            rule = None
+            if planner == "rule" and posed:
+                tuning = self._stretch(earlier, rides, None)
+                rule = job.work.call(tuned_rule, carried, tuning, network, posed, *lessons[0])
+            crew: Crew = self._crews.of(job, planner, city, rule)
+            state = replace(carried, loads=tuple(truck.load for truck in crew.day.trucks) if crew.day else ())
+            parts = []
+            for stretch, known in zip(stretches, lessons, strict=True):
+                played = job.work.call(
+                    play_stretch, crew, history, state, stretch, network, posed, job.seed, *known
+                )
+                state = played.left
+                parts.append(played.days)
+            source = "recorded" if history == RECORDED else "sampled"
+            return pl.concat(parts).with_columns(planner=pl.lit(planner), source=pl.lit(source))
+
+        days = pl.concat(
+            _side_by_side(play, product(self._planners, range(RECORDED, self.settings.histories)))
+        )
+        days = days.group_by("planner", "source", "date", maintain_order=True).mean()
+        job.add(tables.BACKTEST_DAYS, days)
+        job.add(tables.BACKTEST_COMPARISON, comparison := tables.compare(days))
+        for line in tables.in_words(comparison, self._span):
+            job.say(line)
+        self._check_model(job, stretches, seen, network, lessons)
+        self._note_assumptions(job)
+
+    def _observe(self, job: Job) -> observed.Observed | None:
+        if not self._is_watched:
+            return None
+        members = job.get(Stations).members
+        seen = job.work.call(observed.observe, job.get(Availability), job.get(History), self._dates, members)
+        observed.publish(job, seen)
+        return seen
+
+    def _earlier(self, job: Job) -> Dates:
+        """The days on which the rule is tuned."""
+        eve = self._dates[0] - dt.timedelta(1)
+        return select_days(
+            self._hindsight[0].job.get(History).survey.days, range(7), None, eve, (), None
+        ).dates[-TUNING_DAYS:]
+
+    def _is_off(self, dates: Dates) -> tuple[bool, ...]:
+        return tuple(is_day_off(date, self._demand.holidays) for date in dates)
+
+    def _stretch(self, dates: Dates, rides: pl.DataFrame, changes: pl.DataFrame | None) -> Stretch:
+        within = pl.col("date").is_between(dates[0], dates[-1])
+        ahead = tuple(dates[-1] + dt.timedelta(day) for day in range(1, DAYS_AHEAD))
+        own = None if changes is None else changes.filter(within).drop("day")
+        return Stretch(dates, self._is_off(dates + ahead), rides.filter(within), own)
+
+    def _start(self, job: Job, seen: observed.Observed | None) -> Midnight:
+        docks, tonight = job.get(Stations).capacity, job.find(Tonight)
+        bikes, origin = (tonight.bikes, "`status`") if tonight else (docks // 2, "half-full stations")
+        if seen and (is_known := seen.bikes[0] >= 0).any():
+            bikes, docks = np.where(is_known, seen.bikes[0], bikes), np.where(is_known, seen.docks[0], docks)
+            rest = f" ({(~is_known).sum():,} that it lacks start from {origin})" * bool((~is_known).any())
+            origin = f"the stations as `availability` shows them{rest}"
+        job.assume(f"The backtest starts from {origin}, with {bikes.sum():,} bikes.")
+        return Midnight(bikes, docks)
+
+    def _check_model(
+        self,
+        job: Job,
+        stretches: list[Stretch],
+        seen: observed.Observed | None,
+        network: Network,
+        lessons: list[tuple[Lesson, Lesson]],
+    ) -> None:
+        calls = []
+        for stretch, known in zip(stretches, lessons, strict=True):
+            first, sightings = self._dates.index(stretch.dates[0]), None
+            if seen:
+                days, times_s = slice(first, first + len(stretch.dates)), seen.times_s - first * DAY_S
+                own = (times_s >= 0) & (times_s < len(stretch.dates) * DAY_S)
+                sightings = model_check.Sightings(
+                    seen.bikes[days], seen.docks[days], times_s[own], seen.levels[own]
+                )
+            calls.append(Call(model_check.gather, stretch, sightings, network, job.seed, *known))
+        model_check.report(job, job.work.together(calls), np.array(self._is_off(self._dates)))
+
+    def _note_assumptions(self, job: Job) -> None:
+        if "operator" in self._planners:
+            job.assume(
+                "Recorded trips flatter the operator, since they are the ones that its bikes allowed. Sampled days "
+                "flatter the other planners, since its recorded moves cannot react, and only it loses bikes to "
+                "breakdowns."
+            )
+        else:
+            job.assume("Recorded days hold only the trips that succeeded, so they understate failures.")
+        if self._demand.hours != DemandSettings().hours:
+            job.warn("The backtest plans and plays whole days, whatever `demand.hours` says.")
+
+
+def _side_by_side(action: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+    """Each item is a chain of tasks, which a thread of its own waits for."""
+    with ThreadPoolExecutor(AT_ONCE, "vssbatch-backtest") as threads:
+        return list(threads.map(action, items))

@@ -1,0 +1,64 @@
+"""The span's recorded days, cut into the stretches between two fits of the demand."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import polars as pl
+
+from vssbatch.inputs.trips.recorded import recorded_rides
+from vssbatch.models.arrays import Floats
+from vssbatch.models.simulation import Network
+from vssbatch.models.simulation.sampling import each_sampled_day
+from vssbatch.models.simulation.street import Changes
+from vssbatch.models.simulation.timetable import Trips, trips_for_kernels
+from vssbatch.steps.backtest.lessons import Lesson
+from vssbatch.steps.kit.products import History
+from vssbatch.steps.kit.sampled_days import EVALUATE
+
+RECORDED = -1
+"""In place of the number of a sampled history."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """`is_off` goes on for some days after the last date, for planners that look ahead.
+
+    `rides` are the rows of `recorded_rides`, and `changes` those of `Observed` with their `date`.
+    """
+
+    dates: tuple[dt.date, ...]
+    is_off: tuple[bool, ...]
+    rides: pl.DataFrame
+    changes: pl.DataFrame | None
+
+    def days(
+        self, history: int, lessons: tuple[Lesson, ...], network: Network, seed: int
+    ) -> Iterator[tuple[Trips, Floats | None]]:
+        """Each day's trips, and their ends if they are recorded."""
+        for date, is_off in zip(self.dates, self.is_off, strict=False):
+            if history == RECORDED:
+                rows = self.rides.filter(date=date).drop("date")
+                *columns, end_s = (each.to_numpy() for each in rows)
+                trips = trips_for_kernels(*columns)
+                usual_s = trips.start_s + network.ride_s[trips.origin, trips.destination]
+                yield trips, np.where(np.isnan(end_s), usual_s, end_s)
+            else:
+                purpose = f"{EVALUATE} history {history}"
+                yield (
+                    next(each_sampled_day(lessons[is_off].sampler, seed, purpose, date.toordinal(), 1)),
+                    None,
+                )
+
+    def changes_on(self, date: dt.date, by_operator: bool) -> Changes:
+        """Every planner meets the docks as they were. Only the operator's replay gains and loses its bikes."""
+        if self.changes is None:
+            return Changes()
+        rows = self.changes.filter(date=date)
+        changes = Changes(*(rows[each.name].to_numpy() for each in fields(Changes)))
+        return changes if by_operator else replace(changes, moved=0 * changes.moved, mended=0 * changes.moved)
+
+
+def read_rides(history: History, dates: tuple[dt.date, ...]) -> pl.DataFrame:
+    return recorded_rides(history.survey, dates)
