@@ -3,7 +3,7 @@
 A snapshot at time t holds the rentals and returns before t. docs/methods/operator-moves.md has the rules.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from vssbatch.models.compiled import kernel
 LONGEST_LAG_S = 1800
 SLACK_S = 120.0
 """How much older or newer than the feed's usual lag a single snapshot may be."""
+_MOVED, _MENDED, _FREED = range(3)
 _COARSE_S = 30
 _ENOUGH_INTERVALS = 50_000
 
@@ -44,22 +45,30 @@ class Record(NamedTuple):
         return np.diff(self.bikes - self.net_before(self.seen_s)) + self.more_disabled()
 
 
-class Moves(NamedTuple):
-    """By interval between snapshots. Each kind of change happens at one moment of the interval."""
+class Timed(NamedTuple):
+    """Changes of one kind in order of time, each with the number of its interval."""
 
-    from_s: Floats
-    until_s: Floats
-    moved: Ints
+    interval: Ints
+    at_s: Floats
+    amount: Ints
+
+    def before(self, times_s: Floats) -> Ints:
+        return np.append(0, np.cumsum(self.amount))[np.searchsorted(self.at_s, times_s)]
+
+
+class Moves(NamedTuple):
+    """What happened at one station between its snapshots, other than by riders."""
+
+    seen_s: Floats
+    """The snapshots' times as they fit the riders, which bound the intervals."""
+    moved: Timed
     """Working bikes added, or taken if negative."""
-    moved_s: Floats
-    mended: Ints
+    mended: Timed
     """Bikes mended in place less those that broke. Usable docks change by as many."""
-    mended_s: Floats
-    freed: Ints
+    freed: Timed
     """Usable docks gained in any other way, such as by the removal of a disabled bike."""
-    freed_s: Floats
     collected: Ints
-    """Disabled bikes taken away."""
+    """[interval]: disabled bikes taken away."""
 
 
 def riders(rented_s: Floats, returned_s: Floats) -> tuple[Floats, Ints]:
@@ -89,8 +98,12 @@ def estimate_lag(records: Sequence[Record]) -> float:
     return float(best(roughly + np.arange(-_COARSE_S, _COARSE_S + 1)))
 
 
-def infer_moves(record: Record) -> Moves:
-    """The changes that take the station from each snapshot to the next. `seen_s` has had the lag removed."""
+def infer_moves(record: Record, in_parts: bool = False) -> Moves:
+    """The changes that take the station from each snapshot to the next. `seen_s` has had the lag removed.
+
+    An interval has at most one change of each kind. With `in_parts`, a move that the recorded riders allow
+    at no single moment is made in several parts, which all go the same way.
+    """
     seen_s = _retimed(record.seen_s.astype(np.float64), record.unexplained(), record.used_s, record.net)
     record = record._replace(seen_s=seen_s)
     gained, more_disabled = record.unexplained(), record.more_disabled()
@@ -98,8 +111,13 @@ def infer_moves(record: Record) -> Moves:
     collected = np.maximum(0, np.minimum(-gained, -more_disabled))
     moved, mended = gained + collected, -more_disabled - collected
     freed = np.diff(record.docks) - mended
-    moved_s, mended_s, freed_s = _moments(record, moved, mended, freed)
-    return Moves(seen_s[:-1], seen_s[1:], moved, moved_s, mended, mended_s, freed, freed_s, collected)
+    found: tuple[list[tuple[int, float, int]], ...] = ([], [], [])
+    for k in np.flatnonzero(moved | mended | freed).tolist():
+        for kind, at_s, amount in _placed(record, k, int(moved[k]), int(mended[k]), int(freed[k]), in_parts):
+            found[kind].append((k, at_s, amount))
+    columns = (np.array(rows, np.float64).reshape(-1, 3).T for rows in found)
+    moves, mends, frees = (Timed(k.astype(np.int64), at_s, n.astype(np.int64)) for k, at_s, n in columns)
+    return Moves(seen_s, moves, mends, frees, collected)
 
 
 def state_at(record: Record, moves: Moves, times_s: Floats, reach_s: float) -> tuple[Ints, Ints]:
@@ -108,13 +126,10 @@ def state_at(record: Record, moves: Moves, times_s: Floats, reach_s: float) -> t
     if not len(record.seen_s):
         return np.full(len(times_s), -1), np.full(len(times_s), -1)
 
-    def so_far(amounts: Ints, at_s: Floats) -> Ints:
-        return np.append(0, np.cumsum(amounts))[np.searchsorted(at_s, times_s)]
-
-    mended = so_far(moves.mended, moves.mended_s)
+    mended = moves.mended.before(times_s)
     ridden = record.net_before(times_s) - record.net_before(record.seen_s[:1])
-    docks = np.maximum(0, record.docks[0] + mended + so_far(moves.freed, moves.freed_s))
-    bikes = np.clip(record.bikes[0] + ridden + mended + so_far(moves.moved, moves.moved_s), 0, docks)
+    docks = np.maximum(0, record.docks[0] + mended + moves.freed.before(times_s))
+    bikes = np.clip(record.bikes[0] + ridden + mended + moves.moved.before(times_s), 0, docks)
     is_known = (times_s >= record.seen_s[0] - reach_s) & (times_s <= record.seen_s[-1] + reach_s)
     return np.where(is_known, bikes, -1), np.where(is_known, docks, -1)
 
@@ -151,31 +166,50 @@ def _between(used_s: Floats, riders: int, from_s: float, until_s: float) -> tupl
     )
 
 
-def _moments(record: Record, moved: Ints, mended: Ints, freed: Ints) -> Floats:
-    """[kind, interval]: when each change lets most of the recorded riders find a bike and a dock."""
-    at_s = np.tile((record.seen_s[:-1] + record.seen_s[1:]) / 2, (3, 1))
-    held = np.searchsorted(record.used_s, record.seen_s)
-    for k in np.flatnonzero((moved | mended | freed).astype(bool) & (np.diff(held) > 0)):
-        first, last = held[k], held[k + 1]
-        edges_s = np.concatenate(
-            [record.seen_s[k : k + 1], record.used_s[first:last], record.seen_s[k + 1 : k + 2]]
-        )
-        bikes = record.bikes[k] + record.net[first : last + 1] - record.net[first]
-        free = record.docks[k] - bikes
-        if moved[k]:
-            # The other two changes are yet to be placed, so each is taken to come when it helps most.
-            lacking = _lacking(bikes + max(mended[k], 0), moved[k]) + _lacking(
-                free + max(freed[k], 0), -moved[k]
-            )
-            gap, at_s[0, k] = _middle_of_best(lacking, edges_s)
-            edges_s = np.concatenate([edges_s[: gap + 1], at_s[0, k : k + 1], edges_s[gap + 1 :]])
-            bikes = np.concatenate([bikes[: gap + 1], bikes[gap:] + moved[k]])
-            free = record.docks[k] - bikes
-        if mended[k]:
-            at_s[1, k] = _middle_of_best(_lacking(bikes, mended[k]), edges_s)[1]
-        if freed[k]:
-            at_s[2, k] = _middle_of_best(_lacking(free, freed[k]), edges_s)[1]
-    return at_s
+def _placed(
+    record: Record, k: int, moved: int, mended: int, freed: int, in_parts: bool
+) -> Iterator[tuple[int, float, int]]:
+    """The kind, time and amount of an interval's changes, each when most riders then find a bike and a dock."""
+    first, last = np.searchsorted(record.used_s, record.seen_s[k : k + 2])
+    edges_s = np.concatenate(
+        [record.seen_s[k : k + 1], record.used_s[first:last], record.seen_s[k + 1 : k + 2]]
+    )
+    bikes = record.bikes[k] + record.net[first : last + 1] - record.net[first]
+    earliest = 0
+    while moved:
+        # The other two changes are yet to be placed, so each is taken to come when it helps most.
+        working, free = bikes + max(mended, 0), record.docks[k] - bikes + max(freed, 0)
+        lacking = _lacking(working, moved) + _lacking(free, -moved)
+        gap, at_s = _middle_of_best(lacking[earliest:], edges_s[earliest:])
+        gap, part = gap + earliest, moved
+        if in_parts and lacking[gap]:
+            needed, spare = (working, free) if moved > 0 else (free, working)
+            if urgent := _urgent_part(needed, spare, edges_s, earliest, abs(moved)):
+                gap, part = urgent[0], urgent[1] if moved > 0 else -urgent[1]
+                at_s = (edges_s[gap] + edges_s[gap + 1]) / 2
+        yield _MOVED, at_s, part
+        edges_s = np.concatenate([edges_s[: gap + 1], [at_s], edges_s[gap + 1 :]])
+        bikes = np.concatenate([bikes[: gap + 1], bikes[gap:] + part])
+        moved, earliest = moved - part, gap + 1
+    if mended:
+        yield _MENDED, _middle_of_best(_lacking(bikes, mended), edges_s)[1], mended
+    if freed:
+        yield _FREED, _middle_of_best(_lacking(record.docks[k] - bikes, freed), edges_s)[1], freed
+
+
+def _urgent_part(
+    needed: Ints, spare: Ints, edges_s: Floats, earliest: int, most: int
+) -> tuple[int, int] | None:
+    """The last gap before a rider would fail, and as many bikes as can be moved then without failing another."""
+    for short in np.flatnonzero(needed < 0).tolist():
+        gap = short - 1
+        if (
+            gap >= earliest
+            and edges_s[gap] < edges_s[short]
+            and (part := min(most, int(spare[gap:].min()))) > 0
+        ):
+            return gap, part
+    return None
 
 
 @kernel

@@ -37,14 +37,23 @@ def test_every_row_is_counted_once(read, write):
     ]
     history = read(write(HEADER + "\n".join(lines)))
     assert history.frame.rows() == [
-        (0, utc("2023-01-05 13:00"), 2, 0, None, True),
-        (0, utc("2023-01-05 14:00"), 0, 2, None, True),
-        (1, utc("2023-01-05 13:00"), 1, None, None, True),
+        (0, utc("2023-01-05 13:00"), 2, 0, None, True, None, None),
+        (0, utc("2023-01-05 14:00"), 0, 2, None, True, None, None),
+        (1, utc("2023-01-05 13:00"), 1, None, None, True, None, None),
     ]
     once = ["malformed_line", "no_station", "unknown_station", "unreadable_time", "repeated"]
     assert history.counts == {"kept": 3, "no_bike_count": 4} | dict.fromkeys(once, 1)
     for words in ("line 2, column 'docks': 'many'", "line 9, column 'time'", "'z'", "not its counts", "'c'"):
         assert words in " ".join(history.notes)
+
+
+def test_disabled_bikes_and_docks_are_kept_where_a_file_has_them(read, write):
+    header = "time,station_id,num_bikes_disabled,num_bikes_available,num_docks_disabled\n"
+    files = write(header + "2023-01-05 08:00,a,2,5,1\n2023-01-05 09:00,a,some,4,0\n", "with.csv")
+    history = read(files + write(HEADER + "2023-01-05 10:00,a,3,1\n", "without.csv"))
+    rows = history.frame.select("bikes", "disabled_bikes", "disabled_docks").rows()
+    assert rows == [(5, 2, 1), (4, None, 0), (3, None, None)]
+    assert "line 3, column 'num_bikes_disabled': 'some'" in " ".join(history.notes)
 
 
 def test_shuffled_overlapping_files_give_what_a_dictionary_does(write, tmp_path, monkeypatch):
@@ -90,9 +99,9 @@ def test_saved_feeds_and_exports_may_use_different_ids(write):
     files = write(gzip.compress(json.dumps(feed).encode()), "status.json.gz")
     files += write("date,time,id,bikes\n13/01/2023,08:00,2,7\n13/01/2023,08:00,31,8\n", "export.csv")
     assert read_availability(files, stations, "UTC").frame.rows() == [
-        (0, utc("2023-01-13 08:00"), 7, None, None, True),
-        (1, utc("2023-01-05 08:00"), 4, None, utc("2023-01-05 07:59"), False),
-        (1, utc("2023-01-13 08:00"), 8, None, None, True),
+        (0, utc("2023-01-13 08:00"), 7, None, None, True, None, None),
+        (1, utc("2023-01-05 08:00"), 4, None, utc("2023-01-05 07:59"), False, None, None),
+        (1, utc("2023-01-13 08:00"), 8, None, None, True, None, None),
     ]
 
 

@@ -66,7 +66,7 @@ def test_the_stored_format(folder, stations, caplog):
     assert "num_bikes_available is unreadable at 1 stations" in caplog.text
     history = read_availability([str(file)], stations.frame, "Europe/Paris")
     time, reported = (datetime.fromtimestamp(at, UTC) for at in (feed["last_updated"], 1_700_000_000))
-    assert history.frame.rows() == [(0, time, 2, 5, reported, False)]
+    assert history.frame.rows() == [(0, time, 2, 5, reported, False, 3, None)]
     assert history.counts == {"kept": 1, "no_bike_count": 1}
 
 

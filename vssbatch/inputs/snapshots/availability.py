@@ -26,8 +26,8 @@ def read_availability(files: Sequence[str], stations: pl.DataFrame, timezone: st
 
     `station` is an index (Int32); `time` and `reported_at`, the station's own last report, are in UTC;
     `bikes`, `docks`, `disabled_bikes` and `disabled_docks` are Int16. The last three and `reported_at` are
-    null where they are not given.
-    A station is `in_service` unless the file says that it is not installed, not renting or not taking returns.
+    null where they are not given. A station is `in_service` unless the file says that it is not installed,
+    not renting or not taking returns.
     """
     clock, name = clock_of(timezone), named(files)
     notes: list[str] = []

@@ -80,9 +80,9 @@ def snapshot_batches(
     """Every row of the files in order, and whether its ids are those of a GBFS feed.
 
     Columns: `station_id`, `time`, `reported_at`, `bikes`, `docks`, `disabled_bikes`, `disabled_docks`,
-    `in_service` and `malformed`.
-    Times are microseconds since 1970: in UTC where `time_zoned` or `reported_at_zoned`, else on the wall clock.
-    What cannot be read is null. A table with a column for each station gives a row for each cell.
+    `in_service` and `malformed`. Times are microseconds since 1970: in UTC where `time_zoned` or
+    `reported_at_zoned`, else on the wall clock. What cannot be read is null. A table with a column for each
+    station gives a row for each cell.
     """
     listed = stations.select(
         c for c in stations.columns if c in ("station_id", "name") or c.startswith(ALIAS)

@@ -7,18 +7,15 @@ import numpy as np
 import polars as pl
 
 from vssbatch.inputs.files.clock import DAY, SECOND, clock_of, day_numbers
-from vssbatch.inputs.files.gbfs import VIRTUAL
-from vssbatch.inputs.snapshots.bike_changes import STALE_S
-from vssbatch.inputs.trips.history import kept_trips
 from vssbatch.models.arrays import Floats, Ints
-from vssbatch.models.operator_moves import Moves, Record, estimate_lag, infer_moves, riders, state_at
+from vssbatch.models.operator_moves import Moves, Record, estimate_lag, infer_moves, state_at
 from vssbatch.results.schema import DATE, INSTANT, INTEGER, STATION_ID, Column, Table, text
+from vssbatch.steps.backtest.records import THINNED_S, read_records
 from vssbatch.steps.city.availability import GOOD_COVERAGE, Availability
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import History, Stations
 
 DAY_S = 86_400
-THINNED_S = 600
 LONG_GAP_S = 4 * 3600
 EMPTY, FULL = 1, 2
 """The bits of `Observed.levels`."""
@@ -66,33 +63,40 @@ class Observed:
     explained: float
     """The share of intervals with riders in which they account for the whole change in bikes; NaN if none."""
     counts_disabled: bool
+    under_way: tuple[Ints, Ints, Floats]
+    """The origin, destination and end of each trip that is under way at the first midnight."""
     moves: pl.DataFrame
     """The rows of `OPERATOR_MOVES`, with `station` for `station_id`."""
 
 
 def observe(
-    availability: Availability, history: History, dates: tuple[dt.date, ...], members: Ints | None
+    availability: Availability,
+    history: History,
+    dates: tuple[dt.date, ...],
+    members: Ints | None,
+    in_parts: bool = False,
 ) -> Observed:
-    """`dates` are consecutive local days. The history is numbered by `members`, if the job has any."""
-    stations = availability.stations.frame.height if members is None else len(members)
-    span_s = len(dates) * DAY_S
-    snapshots = _snapshots(availability, history, dates, members)
-    uses = _riders(history, dates, stations)
-    by_station = snapshots.partition_by("station", as_dict=True)
-    records = [_record(by_station.get((s,), snapshots.clear()), *uses[s]) for s in range(stations)]
+    """`dates` are consecutive local days. The history is numbered by `members`, if the job has any.
+
+    `in_parts` is that of `infer_moves`. It changes when bikes move within an interval, but not how many.
+    """
+    records, trips = read_records(availability, history, dates, members)
+    stations, span_s = len(records), len(dates) * DAY_S
+    under_way = trips.filter(pl.col("start_s") < 0, pl.col("end_s") >= 0).sort("end_s")
     lag_s = estimate_lag(records)
     records = [record._replace(seen_s=record.seen_s - lag_s) for record in records]
-    moves = [infer_moves(record) for record in records]
+    moves = [infer_moves(record, in_parts) for record in records]
 
     midnights_s = np.arange(len(dates)) * float(DAY_S)
     states = [state_at(*each, midnights_s, LONG_GAP_S) for each in zip(records, moves, strict=True)]
     bikes, docks = np.array(states).transpose(1, 2, 0)
     intervals = pl.concat(_intervals(s, records[s], moves[s]) for s in range(stations))
+    timed = pl.concat(_timed(s, records[s], moves[s]) for s in range(stations))
     usable = intervals.filter(~pl.col("is_gap"), pl.col("until_s") > 0, pl.col("from_s") < span_s)
     covered_s = (usable["until_s"].clip(0, span_s) - usable["from_s"].clip(0, span_s)).sum()
     explained = usable.filter("has_riders").select(pl.col("is_explained").mean().fill_null(np.nan)).item()
     return Observed(
-        _changes(intervals, span_s),
+        _changes(timed, span_s),
         bikes,
         docks,
         *_levels(records, span_s),
@@ -100,7 +104,8 @@ def observe(
         float(covered_s) / (stations * span_s),
         explained,
         any((record.disabled >= 0).any() for record in records),
-        _table(intervals, dates, availability.timezone),
+        (under_way["origin"].to_numpy(), under_way["destination"].to_numpy(), under_way["end_s"].to_numpy()),
+        _table(intervals, timed, dates, availability.timezone),
     )
 
 
@@ -144,97 +149,38 @@ def publish(job: Job, observed: Observed) -> None:
         )
 
 
-def _around(dates: tuple[dt.date, ...], before: int, after: int) -> list[dt.date]:
-    return [dates[0] + dt.timedelta(days=day) for day in range(-before, len(dates) + after)]
-
-
-def _snapshots(
-    availability: Availability, history: History, dates: tuple[dt.date, ...], members: Ints | None
-) -> pl.DataFrame:
-    """station, seen_s, age_s, bikes, disabled and docks: in service, thinned, and on days that have trips."""
-    listed, zone = availability.stations.frame, availability.timezone
-    with_trips = sorted(set(_around(dates, 1, 1)) & set(history.survey.days["date"]))
-    wall = pl.col("time").dt.convert_time_zone(zone).dt.replace_time_zone(None)
-    rows = availability.snapshots().filter("in_service", wall.dt.date().is_in(with_trips))
-    # Trips are on the wall clock, which does not tell the two passes of a repeated hour apart.
-    rows = rows.filter(wall.dt.replace_time_zone(zone, ambiguous="null").is_not_null())
-
-    station, bikes, free = pl.col("station"), pl.col("bikes").cast(pl.Int64), pl.col("docks")
-    if VIRTUAL in listed.columns:
-        free = pl.when(~((free == 0) & pl.lit(listed[VIRTUAL]).gather(station))).then(free)
-    sound = pl.lit(listed["capacity"]).gather(station) - pl.sum_horizontal("disabled_bikes", "disabled_docks")
-    rows = rows.select(
-        station,
-        bikes,
-        seen_s=(wall.dt.epoch("us") - int(day_numbers(dates)[0]) * DAY) / SECOND,
-        age_s=(pl.col("time") - pl.col("reported_at")).dt.total_seconds().fill_null(0),
-        disabled=pl.col("disabled_bikes").cast(pl.Int64).fill_null(-1),
-        docks=pl.coalesce(bikes + free, pl.max_horizontal(sound, bikes)).cast(pl.Int64),
-    )
-    period = pl.col("seen_s") // THINNED_S
-    rows = rows.filter(station.ne_missing(station.shift()) | period.ne_missing(period.shift()))
-    if members is None:
-        return rows
-    own = station.replace_strict(members.tolist(), range(len(members)), default=None, return_dtype=pl.Int32)
-    return rows.with_columns(own).drop_nulls("station")
-
-
-def _riders(history: History, dates: tuple[dt.date, ...], stations: int) -> list[tuple[Floats, Ints]]:
-    """Each station's rentals and returns, from a day before the first snapshot that is used."""
-    start_s = (pl.col("date") - dates[0]).dt.total_seconds() + pl.col("start_us") / SECOND
-    trips = pl.concat(
-        batch.select("origin", "destination", start_s=start_s, end_s=start_s + pl.col("duration_s"))
-        for batch in kept_trips(history.survey, _around(dates, 2, 1))
-    )
-
-    def by_station(side: str, time: str) -> list[Floats]:
-        rows = trips.select(side, time).sort(side)
-        return np.split(rows[time].to_numpy(), np.searchsorted(rows[side].to_numpy(), np.arange(1, stations)))
-
-    return list(map(riders, by_station("origin", "start_s"), by_station("destination", "end_s")))
-
-
-def _record(rows: pl.DataFrame, used_s: Floats, net: Ints) -> Record:
-    """An old report is still true at a station that nobody has used since. Otherwise it is left out."""
-    seen_s, age_s = rows["seen_s"].to_numpy(), rows["age_s"].to_numpy()
-    is_used = np.searchsorted(used_s, seen_s) > np.searchsorted(used_s, seen_s - age_s, side="right")
-    is_true = (age_s <= STALE_S) | ~is_used
-    columns = (rows[name].to_numpy()[is_true] for name in ("bikes", "disabled", "docks"))
-    bikes, disabled, docks = columns
-    return Record(seen_s[is_true], bikes, disabled, docks, used_s, net)
-
-
 def _intervals(station: int, record: Record, moves: Moves) -> pl.DataFrame:
     return pl.DataFrame(
-        moves._asdict()
-        | {
-            "station": np.full(len(moves.moved), station, np.int32),
-            "docks_before": record.docks[:-1],
+        {
+            "interval": np.arange(len(moves.collected)),
+            "from_s": moves.seen_s[:-1],
+            "until_s": moves.seen_s[1:],
+            "collected": moves.collected,
             "is_gap": np.diff(record.seen_s) > LONG_GAP_S,
             "has_riders": np.diff(np.searchsorted(record.used_s, record.seen_s)) > 0,
             "is_explained": record.unexplained() == 0,
         }
-    )
+    ).with_columns(station=pl.lit(station, pl.Int32))
 
 
-def _changes(intervals: pl.DataFrame, span_s: int) -> pl.DataFrame:
-    kinds = ("moved", "mended", "freed")
-    each = pl.concat(
-        intervals.filter(pl.col(kind) != 0).select(
-            "station",
-            "from_s",
-            "docks_before",
-            *(pl.col(other) * int(other == kind) for other in kinds),
-            at_s=f"{kind}_s",
-        )
-        for kind in kinds
-    )
-    more_docks = (pl.col("mended") + pl.col("freed")).cum_sum().over("station", "from_s")
+def _timed(station: int, record: Record, moves: Moves) -> pl.DataFrame:
+    """station, interval, at_s, moved, mended and the docks from then on, in order of time."""
+    kinds = (moves.moved, moves.mended, moves.freed)
+    interval, at_s, amount = map(np.concatenate, zip(*kinds, strict=True))
+    kind = np.repeat(np.arange(3), [len(each.at_s) for each in kinds])
+    times_s, first, moment = np.unique(at_s, return_index=True, return_inverse=True)
+    amounts = np.zeros((3, len(times_s)), np.int64)
+    np.add.at(amounts, (kind, moment), amount)
+    moved, mended, freed = amounts
+    docks = np.maximum(0, record.docks[:1].sum() + np.cumsum(mended + freed))
+    return pl.DataFrame(
+        {"interval": interval[first], "at_s": times_s, "moved": moved, "mended": mended, "docks": docks}
+    ).with_columns(station=pl.lit(station, pl.Int32))
+
+
+def _changes(timed: pl.DataFrame, span_s: int) -> pl.DataFrame:
     return (
-        each.group_by("at_s", "station", "from_s", "docks_before")
-        .sum()
-        .sort("at_s", "station")
-        .with_columns(docks=(pl.col("docks_before") + more_docks).clip(0))
+        timed.sort("at_s", "station")
         .filter(pl.col("at_s").is_between(0, span_s, closed="left"))
         .select(
             (pl.col("at_s") // DAY_S).cast(pl.Int64).alias("day"),
@@ -267,11 +213,19 @@ def _levels(records: list[Record], span_s: int) -> tuple[Floats, Ints]:
     return times_s, levels
 
 
-def _table(intervals: pl.DataFrame, dates: tuple[dt.date, ...], timezone: str) -> pl.DataFrame:
-    moved, mended = pl.col("moved"), pl.col("mended")
-    at_s = pl.when(moved != 0).then("moved_s").when(mended != 0).then("mended_s").otherwise("freed_s")
+def _table(
+    intervals: pl.DataFrame, timed: pl.DataFrame, dates: tuple[dt.date, ...], timezone: str
+) -> pl.DataFrame:
+    """A row for each interval, at the time of its largest move, or else of its mending, or else its middle."""
+    moved, mended, key = pl.col("moved"), pl.col("mended"), ["station", "interval"]
+    by_size = timed.filter((moved != 0) | (mended != 0)).sort(moved.abs(), maintain_order=True)
+    net = by_size.group_by(key).agg(moved.sum(), mended.sum(), pl.col("at_s").last())
     rows = (
-        intervals.with_columns(at_s=at_s)
+        intervals.join(net, key, "left")
+        .with_columns(
+            pl.col("moved", "mended").fill_null(0),
+            pl.col("at_s").fill_null((pl.col("from_s") + pl.col("until_s")) / 2),
+        )
         .filter(
             (moved != 0) | (mended != 0) | (pl.col("collected") > 0),
             pl.col("at_s").is_between(0, len(dates) * DAY_S, closed="left"),
@@ -288,7 +242,7 @@ def _table(intervals: pl.DataFrame, dates: tuple[dt.date, ...], timezone: str) -
             pl.Datetime("us", "UTC")
         )
 
-    by_size = moved.abs().replace_strict({0: "upkeep", 1: "single"}, default="move", return_dtype=pl.String)
+    kind = moved.abs().replace_strict({0: "upkeep", 1: "single"}, default="move", return_dtype=pl.String)
     return rows.select(
         "station",
         time=instant("at_s"),
@@ -298,5 +252,5 @@ def _table(intervals: pl.DataFrame, dates: tuple[dt.date, ...], timezone: str) -
         bikes=moved,
         mended=mended,
         disabled_taken="collected",
-        kind=pl.when("is_gap").then(pl.lit("gap")).otherwise(by_size),
+        kind=pl.when("is_gap").then(pl.lit("gap")).otherwise(kind),
     )
