@@ -32,7 +32,7 @@ def history(demand, first=0, days=DAYS):
 
 def fitted(trips):
     edges_s = np.arange(49) * 1800.0
-    fit = fit_demand(Counts(np.arange(len(trips)), edges_s, trips.sum(axis=2), trips.sum(axis=(1, 3))))
+    fit = fit_demand(Counts(np.arange(len(trips)), edges_s, trips.sum(axis=2), trips.sum(axis=1)))
     weighted = np.tensordot(fit.weights, trips, 1)
     cells = np.nonzero(weighted)
     return fit, fit.demand(Demand(STATIONS, edges_s, *cells, weighted[cells]))

@@ -9,6 +9,11 @@ from vssbatch.models.arrays import Floats, Ints, require
 SPELL_S = 10_800
 
 
+def spell_of_slots(edges_s: Floats) -> Ints:
+    """The spell in which each slot begins, numbered from 0 without gaps."""
+    return np.unique(edges_s[:-1] // SPELL_S, return_inverse=True)[1]
+
+
 @dataclass(frozen=True, eq=False)
 class Demand:
     """Independent Poisson streams, one per (origin, destination, slot), each steady within its slot.
@@ -22,7 +27,8 @@ class Demand:
 
     Riders may come back. `out_and_back` has a share for each station, and two stations go by the larger of theirs.
     That share of the trips in their thinner direction are each paired with a trip of the same day the other way.
-    `trips_per_day` counts both legs.
+    `trips_per_day` counts both legs. With a `stay_spread` of 0 the legs are as close in time as the rates allow,
+    and with 1 their times are unrelated.
     """
 
     stations: int
@@ -36,6 +42,7 @@ class Demand:
     spell_spread: float = 0.0
     group_size: float = 1.0
     out_and_back: Floats | None = None
+    stay_spread: float = 1.0
 
     def __post_init__(self) -> None:
         _cast(self, np.float64, "edges_s", "trips_per_day")
@@ -49,6 +56,7 @@ class Demand:
         require(np.all(np.isfinite(rates) & (rates >= 0)), "rates must be finite and not negative")
         require(0 <= self.day_spread <= 1 and 0 <= self.spell_spread <= 1, "spreads must be from 0 to 1")
         require(1 <= self.group_size <= 10, "groups must average 1 to 10 riders")
+        require(0 <= self.stay_spread <= 1, "the spread of stays must be from 0 to 1")
         if self.out_and_back is not None:
             _cast(self, np.float64, "out_and_back")
             shares = self.out_and_back

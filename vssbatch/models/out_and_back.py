@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints
-from vssbatch.models.demand import SPELL_S, Demand
+from vssbatch.models.demand import Demand, spell_of_slots
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
@@ -66,13 +66,13 @@ class NetFlow:
     def __init__(self, demand: Demand) -> None:
         self.pairs = pairs = Pairs.of(demand)
         self.traffic = traffic(demand)
-        _, spell = np.unique(demand.edges_s[:-1] // SPELL_S, return_inverse=True)
+        spell = spell_of_slots(demand.edges_s)
         shape = (spell.max() + 1, len(pairs.low), 2)
         where = np.ravel_multi_index((spell[demand.slot[pairs.cells]], pairs.pair, pairs.way), shape)
         self._by_spell = np.bincount(where, demand.trips_per_day[pairs.cells], np.prod(shape)).reshape(shape)
 
-    def moments(self, shares: Floats | None) -> tuple[Floats, Floats, Floats]:
-        """On a day of mean volume: the mean, and the variances that come from chance and from the spells."""
+    def unpaired(self, shares: Floats | None) -> Floats:
+        """Mean single trips at each station: a row for each spell's net flow, and then one for their number."""
         pairs, demand = self.pairs, self.pairs.demand
 
         def at(end: Ints, values: Floats) -> Floats:
@@ -81,9 +81,15 @@ class NetFlow:
         single = pairs.single(pairs.paired(shares))
         trips = np.einsum("pw,pw->p", single, pairs.trips)
         onward = np.einsum("spw,pw->sp", self._by_spell, single * [1, -1])
-        by_spell = np.array([at(pairs.high, each) - at(pairs.low, each) for each in onward])
-        chance = (2 * demand.group_size - 1) * (at(pairs.low, trips) + at(pairs.high, trips))
-        return by_spell.sum(axis=0), chance, demand.spell_spread**2 * (by_spell**2).sum(axis=0)
+        by_spell = [at(pairs.high, each) - at(pairs.low, each) for each in onward]
+        return np.array([*by_spell, at(pairs.low, trips) + at(pairs.high, trips)])
+
+    def variances(self, unpaired: Floats) -> tuple[Floats, Floats]:
+        """On a day of mean volume: those that come from chance, and from the spells."""
+        demand = self.pairs.demand
+        return (2 * demand.group_size - 1) * unpaired[-1], demand.spell_spread**2 * (unpaired[:-1] ** 2).sum(
+            axis=0
+        )
 
 
 def traffic(demand: Demand) -> Floats:
@@ -97,9 +103,27 @@ def traffic(demand: Demand) -> Floats:
 def net_flow_ratio(demand: Demand) -> Floats:
     """Each station's variance of daily net flow over its mean rentals plus returns; 1 where it has no trips."""
     flow = NetFlow(demand)
-    mean, chance, spells = flow.moments(demand.out_and_back)
+    unpaired = flow.unpaired(demand.out_and_back)
+    mean, (chance, spells) = unpaired[:-1].sum(axis=0), flow.variances(unpaired)
     variance = chance + (1 + demand.day_spread**2) * spells + (demand.day_spread * mean) ** 2
     return np.divide(variance, flow.traffic, out=np.ones(demand.stations), where=flow.traffic > 0)
+
+
+def variances_by_spell(demand: Demand) -> tuple[Floats, Floats]:
+    """`NetFlow.variances` for the trips that start by the end of each spell: [spell, station]."""
+    every, spell = rides(demand), spell_of_slots(demand.edges_s)
+    spells = spell.max() + 1
+    out, back = spell[every.slot], np.append(spell, spells)[every.back_slot]
+    shape, moving = (spells + 1, spells, demand.stations), every.per_day * (every.origin != every.destination)
+    leaving, arriving = (
+        np.bincount(np.ravel_multi_index((back, out, end), shape), moving, np.prod(shape)).reshape(shape)
+        for end in (every.origin, every.destination)
+    )
+    chance, weather = np.zeros((2, spells, demand.stations))
+    for now in range(spells):
+        left, arrived = (each[now + 1 :, : now + 1].sum(axis=0) for each in (leaving, arriving))
+        chance[now], weather[now] = (left + arrived).sum(axis=0), ((arrived - left) ** 2).sum(axis=0)
+    return (2 * demand.group_size - 1) * chance, demand.spell_spread**2 * weather
 
 
 def rides(demand: Demand) -> Rides:
@@ -119,11 +143,11 @@ def rides(demand: Demand) -> Rides:
 def _out_and_back(pairs: Pairs, paired: Floats) -> Rides:
     """Lay each way's slots round a circle, by their rates, turn one circle, and pair the slots that then meet.
 
-    Each pair of stations has a turn of its own, so over many pairs the two legs' times are independent, while
-    the rides number no more than the rates. Whichever leg comes first is the way out.
+    Each pair of stations has a turn of its own, of up to half of `stay_spread` either way. That spreads the stays
+    over many pairs, while the rides number no more than the rates. Whichever leg comes first is the way out.
     """
     demand, used = pairs.demand, np.flatnonzero(paired)
-    turn = (pairs.low[used] * demand.stations + pairs.high[used]) * _GOLDEN % 1
+    turn = demand.stay_spread * ((pairs.low[used] * demand.stations + pairs.high[used]) * _GOLDEN % 1 - 0.5)
 
     def circles(way: int) -> tuple[Ints, Ints, Floats]:
         """Each rate's circle and slot, and where it begins. Circle k runs from k to k + 1."""

@@ -52,12 +52,12 @@ def count_demand(survey: TripSurvey, dates: Sequence[date], edges_s: Sequence[in
 def count_by_day(
     survey: TripSurvey, dates: Sequence[date], edges_s: Sequence[int]
 ) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-    """Trips that start within the slots: by [date, origin, slot], and by [date, destination]."""
+    """Trips that start within the slots: by [date, origin, slot], and by [date, destination, slot]."""
     rentals = np.zeros((len(dates), survey.stations.frame.height, len(edges_s) - 1), np.int32)
-    returns, one = np.zeros(rentals.shape[:2], np.int32), np.int32(1)
+    returns, one = np.zeros_like(rentals), np.int32(1)
     for day, origin, destination, slot in _trips(survey, dates, edges_s):
         np.add.at(rentals.ravel(), np.ravel_multi_index((day, origin, slot), rentals.shape), one)
-        np.add.at(returns.ravel(), np.ravel_multi_index((day, destination), returns.shape), one)
+        np.add.at(returns.ravel(), np.ravel_multi_index((day, destination, slot), returns.shape), one)
     return rentals, returns
 
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from vssbatch.models.arrays import Bools, Floats, Ints
-from vssbatch.models.demand import SPELL_S, Demand
+from vssbatch.models.demand import Demand, spell_of_slots
 from vssbatch.models.demand_fit.closures import open_days
 from vssbatch.models.demand_fit.likelihoods import in_groups, with_spread
 from vssbatch.models.demand_fit.riding_back import Surprises, with_riding_back
@@ -30,7 +30,7 @@ _FLOOR = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """Recorded trips on the days numbered `day`, in order: `rentals` [day, station, slot], `returns` [day, station]."""
+    """Recorded trips on the days numbered `day`, in order, by [day, station, the slot in which they start]."""
 
     day: Ints
     edges_s: Floats
@@ -66,8 +66,10 @@ class DemandFit:
 
 
 def fit_demand(counts: Counts) -> DemandFit:
-    rentals, by_slot = counts.rentals.sum(axis=2), counts.rentals.sum(axis=1)
-    volumes, is_open = rentals.sum(axis=1).astype(np.float64), open_days(rentals + counts.returns)
+    firsts = np.unique(spell_of_slots(counts.edges_s), return_index=True)[1]
+    spells = [np.add.reduceat(each, firsts, axis=2) for each in (counts.rentals, counts.returns)]
+    rentals, returns = (each.sum(axis=2) for each in spells)
+    volumes, is_open = rentals.sum(axis=1).astype(np.float64), open_days(rentals + returns)
     split = len(volumes) - min(len(volumes) // 4, MOST_HELD_OUT)
     held_out, seen = counts.rentals[split:].astype(np.float64), rentals[:split].sum(axis=0)
     # A station that the earlier days never saw says nothing about how to weigh them.
@@ -79,9 +81,7 @@ def fit_demand(counts: Counts) -> DemandFit:
         return (np.tensordot(weights, trips[:split], 1).T / exposure).T
 
     def by_station(half_life: float) -> float:
-        return sum(
-            _score(each[split:], shares(half_life, each), judged) for each in (rentals, counts.returns)
-        )
+        return sum(_score(each[split:], shares(half_life, each), judged) for each in (rentals, returns))
 
     half_life, recency_gain = _best(HALF_LIVES, by_station)
     sharp = shares(half_life, counts.rentals)
@@ -94,9 +94,7 @@ def fit_demand(counts: Counts) -> DemandFit:
     )
     group_size = _best(GROUP_SIZES, lambda size: in_groups(held_out[judged], expected[judged], size))
     volume_half_life, day_spread = _volume(counts.day, volumes)
-    by_spell = np.add.reduceat(
-        by_slot, np.unique(counts.edges_s[:-1] // SPELL_S, return_index=True)[1], axis=1
-    )
+    by_spell = spells[0].sum(axis=1)
     spell_spread = _spells(by_spell, split, group_size[0])
     # Spells and groups already make a day's total vary.
     explained = (
@@ -122,7 +120,7 @@ def fit_demand(counts: Counts) -> DemandFit:
         volume,
         rentals.sum(axis=0),
         smoothing,
-        Surprises.of(rentals, counts.returns, is_open),
+        Surprises.of(spells[0], spells[1], is_open),
         parameters,
     )
 

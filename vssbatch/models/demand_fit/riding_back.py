@@ -1,16 +1,18 @@
-"""Choosing the shares of out-and-back riding, by how well they predict stations' daily net flows."""
+"""Choosing how many riders come back, and how soon, by how well that predicts stations' net flows."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise, product
 
 import numpy as np
 
 from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.demand import Demand
-from vssbatch.models.out_and_back import NetFlow, traffic
+from vssbatch.models.out_and_back import NetFlow, variances_by_spell
 
 CLASSES = ("quiet", "middling", "busy")
-SHARES = np.linspace(0, 1, 21)
+SHARES = tuple(step / 20 for step in range(21))
+STAY_SPREADS = (1, 0.5, 0)
 MOST_DAYS = 40
 """Over more days, the drift of a station's mean would pass for variance."""
 _ROUNDS = 3
@@ -18,10 +20,10 @@ _ROUNDS = 3
 
 @dataclass(frozen=True, eq=False)
 class Surprises:
-    """How far each day's net flow lay from what the other days predict, by station.
+    """How far each day's net flow, up to the end of each spell, lay from what the other days predict.
 
-    `squares` is [day, station], and is scaled to have the day's own variance as its mean. `traffic` is the
-    rentals plus returns to expect at that day's volume, or 0 for a day that is not judged.
+    `squares` is [spell, day, station], and is scaled to have the day's own variance as its mean. `traffic` is
+    [day, station]: the rentals plus returns to expect at that day's volume, or 0 for a day that is not judged.
     """
 
     squares: Floats
@@ -29,12 +31,16 @@ class Surprises:
 
     @classmethod
     def of(cls, rentals: Ints, returns: Ints, is_open: Bools) -> "Surprises":
-        rentals, returns, is_open = (each[-MOST_DAYS:] for each in (rentals, returns, is_open))
-        volume = rentals.sum(axis=1)[:, None] * is_open
-        part, net = volume / np.maximum(volume.sum(axis=0), 1), (returns - rentals) * is_open
+        """From trips by [day, station, spell]."""
+        is_open = is_open[-MOST_DAYS:]
+        rented, returned = (
+            np.moveaxis(each[-MOST_DAYS:], 2, 0).cumsum(axis=0) * is_open for each in (rentals, returns)
+        )
+        volume, net = rented[-1].sum(axis=1)[:, None] * is_open, returned - rented
+        part = volume / np.maximum(volume.sum(axis=0), 1)
         rest = np.maximum(1 - part, 1e-9)
-        missed = net - part / rest * (net.sum(axis=0) - net)
-        return cls(missed**2 * rest, (part < 1) * part * ((rentals + returns) * is_open).sum(axis=0))
+        missed = net - part / rest * (net.sum(axis=1, keepdims=True) - net)
+        return cls(missed**2 * rest, (part < 1) * part * (rented[-1] + returned[-1]).sum(axis=0))
 
 
 def station_classes(trips: Floats) -> Ints:
@@ -45,54 +51,75 @@ def station_classes(trips: Floats) -> Ints:
 
 
 def with_riding_back(demand: Demand, surprises: Surprises, worthwhile: float) -> Demand:
-    """Each class's share in turn takes its best value, and keeps it if that gains over `worthwhile`."""
-    classes, shares = station_classes(traffic(demand)), np.zeros(len(CLASSES))
-    likelihood = _likelihood(demand, surprises, classes)
+    """Each class's share in turn, and then the stays, take their best value if that gains over `worthwhile`."""
+
+    def best(options: Sequence[float], scores: list[float]) -> float:
+        return options[int(np.argmax(scores)) if max(scores) - scores[0] > worthwhile else 0]
+
+    judge, shares = _Judge(demand, surprises), np.zeros(len(CLASSES))
     for _ in range(_ROUNDS):
         before = shares.copy()
-        for k in range(len(CLASSES)):
-            scores = np.array([likelihood(_with(shares, k, share)) for share in SHARES])
-            shares[k] = SHARES[scores.argmax()] if scores.max() - scores[0] > worthwhile else 0
+        for k, is_own in enumerate(np.eye(len(CLASSES), dtype=bool)):
+            shares[k] = best(SHARES, [judge.of_shares(np.where(is_own, share, shares)) for share in SHARES])
         if np.array_equal(shares, before):
             break
-    return replace(demand, out_and_back=shares[classes]) if shares.any() else demand
+    if not shares.any():
+        return demand
+    stays = best(STAY_SPREADS, [judge.of_stays(shares, spread) for spread in STAY_SPREADS])
+    return replace(demand, out_and_back=shares[judge.classes], stay_spread=float(stays))
 
 
 def riding_back_parameters(demand: Demand, surprises: Surprises) -> dict[str, tuple[float, float]]:
-    """Each class's share, and the log-likelihood that the shares gain together over having none."""
-    classes, shares, gain = station_classes(traffic(demand)), np.zeros(len(CLASSES)), 0.0
+    """The values that `with_riding_back` gave `demand`, and their gains. The shares have theirs together."""
+    shares, gain, stay_gain = np.zeros(len(CLASSES)), 0.0, 0.0
     if demand.out_and_back is not None:
-        shares[classes] = demand.out_and_back
-        likelihood = _likelihood(demand, surprises, classes)
-        gain = likelihood(shares) - likelihood(0 * shares)
+        judge = _Judge(demand, surprises)
+        shares[judge.classes] = demand.out_and_back
+        gain = judge.of_shares(shares) - judge.of_shares(0 * shares)
+        stay_gain = judge.of_stays(shares, demand.stay_spread) - judge.of_stays(shares, STAY_SPREADS[0])
     return {
-        f"out_and_back_{name}": (round(float(share), 6), gain if share else 0.0)
+        f"out_and_back_{name}": (float(share), gain if share else 0.0)
         for name, share in zip(CLASSES, shares, strict=True)
-    }
+    } | {"stay_spread": (demand.stay_spread, stay_gain)}
 
 
-def _with(shares: Floats, k: int, share: float) -> Floats:
-    return np.where(np.arange(len(shares)) == k, share, shares)
+class _Judge:
+    """Log-likelihoods of normal net flows, with one ratio of variance to traffic for each class."""
 
+    def __init__(self, demand: Demand, surprises: Surprises) -> None:
+        self.demand, self.flow = demand, NetFlow(demand)
+        self.classes = station_classes(self.flow.traffic)
+        self._unpaired = {
+            riding: self.flow.unpaired(np.array(riding)[self.classes])
+            for riding in product((False, True), repeat=len(CLASSES))
+        }
+        expected = surprises.traffic * (self.flow.traffic > 0)
+        # The square of a count with mean m varies 1 + 1 / 2m times as much as a normal one, and so tells less.
+        per_trip = (expected > 0) * 2 / (2 * expected + 2 * demand.group_size - 1)
+        scale = expected / np.maximum(self.flow.traffic, 1e-300)
+        self._days = self._pooled((per_trip * expected).sum(axis=0))
+        self._seen = [self._pooled((per_trip * each).sum(axis=0)) for each in surprises.squares]
+        self._linear, self._square = ((per_trip * scale**power).sum(axis=0) for power in (1, 2))
 
-def _likelihood(demand: Demand, surprises: Surprises, classes: Ints) -> Callable[[Floats], float]:
-    """Normal net flows, with one ratio of variance to traffic for each class."""
-    flow = NetFlow(demand)
-    expected = surprises.traffic * (flow.traffic > 0)
-    # The square of a count with mean m varies 1 + 1 / 2m times as much as a normal one, and so tells less.
-    weight = 2 * expected / (2 * expected + 2 * demand.group_size - 1)
-    scale = expected / np.maximum(flow.traffic, 1e-300)
+    def of_shares(self, shares: Floats) -> float:
+        """By the whole day."""
+        # A pair goes by its larger share, so any shares are a mixture of those that are all or nothing.
+        levels = pairwise([0, *np.sort(shares), 1])
+        unpaired = np.sum(
+            [(high - low) * self._unpaired[tuple(shares > low)] for low, high in levels], axis=0
+        )
+        return self._likelihood(-1, *self.flow.variances(unpaired))
 
-    def pooled(values: Floats) -> Floats:
-        return np.bincount(classes, values, len(CLASSES)).astype(np.float64)
+    def of_stays(self, shares: Floats, spread: float) -> float:
+        """By the end of each spell. These tell much the same, so they count as one."""
+        demand = replace(self.demand, out_and_back=shares[self.classes], stay_spread=spread)
+        spells = enumerate(zip(*variances_by_spell(demand), strict=True))
+        return float(np.mean([self._likelihood(spell, *variances) for spell, variances in spells]))
 
-    per_trip = weight / np.maximum(expected, 1e-300)
-    days, seen = pooled(weight.sum(axis=0)), pooled((per_trip * surprises.squares).sum(axis=0))
-    linear, square = ((per_trip * scale**power).sum(axis=0) for power in (1, 2))
+    def _likelihood(self, spell: int, chance: Floats, spells: Floats) -> float:
+        predicted = self._pooled(self._linear * chance + self._square * spells)
+        ratio = np.maximum(predicted / np.maximum(self._days, 1e-300), 1e-3)
+        return round(float(-(self._days * np.log(ratio) + self._seen[spell] / ratio).sum() / 2), 6)
 
-    def likelihood(shares: Floats) -> float:
-        _, chance, spells = flow.moments(shares[classes])
-        ratio = np.maximum(pooled(linear * chance + square * spells) / np.maximum(days, 1e-300), 1e-3)
-        return round(float(-(days * np.log(ratio) + seen / ratio).sum() / 2), 6)
-
-    return likelihood
+    def _pooled(self, values: Floats) -> Floats:
+        return np.bincount(self.classes, values, len(CLASSES)).astype(np.float64)

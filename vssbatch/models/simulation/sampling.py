@@ -19,6 +19,7 @@ from vssbatch.models.out_and_back import rides
 from vssbatch.models.simulation.events import MOST_TRIPS
 from vssbatch.models.simulation.kernels import MOST_STATIONS, Indices
 from vssbatch.models.simulation.timetable import Trips, trips_for_kernels
+from vssbatch.models.simulation.ways_back import WaysBack, add_ways_back, room_for_ways_back
 from vssbatch.models.streams import stream_key
 
 # Columns of `Sampler.cells`. A pair is origin << 16 | destination; the share is out of _WHOLE.
@@ -41,15 +42,6 @@ class Sampler(NamedTuple):
     day_spread: float
     spell_spread: float
     joining: float  # the chance that a rider belongs to the group of the one before
-
-
-class _WaysBack(NamedTuple):
-    """Room to sort a day's ways back."""
-
-    work: Ints  # each ride's column of the way back, and later the numbers of the rides that have one
-    when: Floats  # each ride's way back, in slots
-    bucket_ends: Ints
-    in_order: Trips
 
 
 def build_sampler(demand: Demand) -> Sampler:
@@ -100,22 +92,16 @@ def each_sampled_day(sampler: Sampler, seed: int, purpose: str, first: int, coun
     sampler, key = _for_kernels(sampler), stream_key(seed, purpose)
     require(first >= 0 and count >= 0, "day numbers and counts cannot be negative")
     room, slot_ends = _room(0), np.empty(len(sampler.slot_trips), np.int64)
-    back = _room_back(0, len(slot_ends))
+    spare, back = _room(0), room_for_ways_back(0, len(slot_ends))
     for day in range(first, first + count):
-        while (trips := _draw_day(sampler, key, day, room, back, slot_ends)) > len(room.start_s):
-            room = _room(trips + trips // 8)
-            back = _room_back(len(room.start_s), len(slot_ends))
+        while (trips := _draw_day(sampler, key, day, room, slot_ends, back, spare)) > len(room.start_s):
+            size = trips + trips // 8
+            room, spare, back = _room(size), _room(size), room_for_ways_back(size, len(slot_ends))
         yield trips_for_kernels(room.start_s[:trips], room.origin[:trips], room.destination[:trips])
 
 
 def _room(trips: int) -> Trips:
     return Trips(np.empty(trips), np.empty(trips, np.int32), np.empty(trips, np.int32))
-
-
-def _room_back(trips: int, slots: int) -> _WaysBack:
-    return _WaysBack(
-        np.empty(trips, np.int32), np.empty(trips), np.empty(trips + slots + 1, np.int32), _room(trips)
-    )
 
 
 def _for_kernels(sampler: Sampler) -> Sampler:
@@ -154,19 +140,19 @@ def _level(cells: Indices, height: Floats, low: Ints, high: Ints) -> None:
 
 
 @entry
-def _draw_day(sampler: Sampler, key: int, day: int, room: Trips, back: _WaysBack, slot_ends: Ints) -> int:
+def _draw_day(
+    sampler: Sampler, key: int, day: int, room: Trips, slot_ends: Ints, back: WaysBack, spare: Trips
+) -> int:
     """Return the day's number of trips, or if `room` cannot hold them all, some number beyond its size."""
     trips = _draw_starts(sampler, _bits(np.uint64(key), 2 * day), room.start_s, slot_ends)
     if trips > len(room.start_s):
         return trips
     stream = _bits(np.uint64(key), 2 * day + 1)
-    _draw_pairs(sampler, stream, room, back, slot_ends)
+    _draw_pairs(sampler, stream, room, slot_ends, back.when)
     if sampler.cells.shape[1] == _OWN_BACK:
         return trips
-    ways_back = _draw_ways_back(sampler, _bits(stream, _WAYS_BACK), room, trips, back)
-    if trips + ways_back <= len(room.start_s):
-        _merge(room, trips, back.in_order, ways_back)
-    return trips + ways_back
+    _time_ways_back(_bits(stream, _WAYS_BACK), room.start_s, trips, back.when)
+    return add_ways_back(sampler.edges_s, room, trips, back, spare)
 
 
 @inlined
@@ -194,7 +180,7 @@ def _draw_starts(sampler: Sampler, stream: np.uint64, start_s: Floats, slot_ends
 
 
 @inlined
-def _draw_pairs(sampler: Sampler, stream: np.uint64, room: Trips, back: _WaysBack, slot_ends: Ints) -> None:
+def _draw_pairs(sampler: Sampler, stream: np.uint64, room: Trips, slot_ends: Ints, back_slot: Floats) -> None:
     """The look-ups have a short loop of their own, so that many of them wait for memory at once."""
     # The stations' arrays first hold each trip's cell, and where in the cell it fell.
     cell, share = room.origin, room.destination
@@ -210,7 +196,7 @@ def _draw_pairs(sampler: Sampler, stream: np.uint64, room: Trips, back: _WaysBac
         pair = sampler.cells[row, np.uint8(column)]
         room.origin[trip], room.destination[trip] = pair >> 16, pair & 0xFFFF
         if sampler.cells.shape[1] > _OWN_BACK:
-            back.work[trip] = sampler.cells[row, np.uint8(column + _OWN_BACK)]
+            back_slot[trip] = sampler.cells[row, np.uint8(column + _OWN_BACK)] - 1.0
     if sampler.joining > 0:
         for trip in range(1, slot_ends[-1]):
             leader = trip - (room.start_s[trip] == room.start_s[trip - 1])
@@ -218,65 +204,12 @@ def _draw_pairs(sampler: Sampler, stream: np.uint64, room: Trips, back: _WaysBac
 
 
 @inlined
-def _draw_ways_back(sampler: Sampler, stream: np.uint64, room: Trips, trips: int, back: _WaysBack) -> int:
-    """Time each way back evenly within its slot, and sort them by buckets of about one. Return their number."""
-    slots = len(sampler.slot_trips)
-    per_slot = trips // (2 * slots) + 1
-    buckets, ways_back, leader = slots * per_slot, 0, 0
-    for bucket in range(buckets + 1):
-        back.bucket_ends[bucket] = 0
-    # A time is first counted in slots, and is negative for no way back: a branch would cost more.
-    for trip in range(trips):
-        leader = leader if room.start_s[trip] == room.start_s[leader] else trip
-        back.when[trip] = int(back.work[leader]) - 1 + int(_bits(stream, leader) >> np.uint64(32)) * 2.0**-32
-    for trip in range(trips):
-        back.work[ways_back] = trip
-        ways_back += back.when[trip] >= 0
-    for k in range(ways_back):
-        back.bucket_ends[int(back.when[back.work[k]] * per_slot) + 1] += 1
-    for bucket in range(buckets):
-        back.bucket_ends[bucket + 1] += back.bucket_ends[bucket]
-    ordered = back.in_order
-    for k in range(ways_back):
-        trip = back.work[k]
-        when = back.when[trip]
-        slot, bucket = int(when), int(when * per_slot)
-        opens_s, closes_s = sampler.edges_s[slot], sampler.edges_s[slot + 1]
-        place = back.bucket_ends[bucket]
-        back.bucket_ends[bucket] += 1
-        _put(
-            ordered,
-            place,
-            opens_s + (when - slot) * (closes_s - opens_s),
-            room.destination[trip],
-            room.origin[trip],
-        )
-    for k in range(1, ways_back):
-        start_s, origin, destination, place = ordered.start_s[k], ordered.origin[k], ordered.destination[k], k
-        while place > 0 and ordered.start_s[place - 1] > start_s:
-            place -= 1
-            _put(
-                ordered, place + 1, ordered.start_s[place], ordered.origin[place], ordered.destination[place]
-            )
-        _put(ordered, place, start_s, origin, destination)
-    return ways_back
-
-
-@inlined
-def _merge(room: Trips, trips: int, others: Trips, count: int) -> None:
-    """From the end, so that `room` can hold the result."""
-    while count > 0:
-        if trips > 0 and room.start_s[trips - 1] > others.start_s[count - 1]:
-            trips -= 1
-            _put(room, trips + count, room.start_s[trips], room.origin[trips], room.destination[trips])
-        else:
-            count -= 1
-            _put(room, trips + count, others.start_s[count], others.origin[count], others.destination[count])
-
-
-@inlined
-def _put(trips: Trips, place: int, start_s: float, origin: int, destination: int) -> None:
-    trips.start_s[place], trips.origin[place], trips.destination[place] = start_s, origin, destination
+def _time_ways_back(stream: np.uint64, start_s: Floats, rides: int, when: Floats) -> None:
+    """Turn each slot into a time within it. A group comes back together."""
+    for ride in range(rides):
+        when[ride] += int(_bits(stream, ride) >> np.uint64(32)) * 2.0**-32
+    for ride in range(1, rides):
+        when[ride] = when[np.uint32(ride - (start_s[ride] == start_s[ride - 1]))]
 
 
 @inlined
