@@ -74,18 +74,14 @@ def observe(
     history: History,
     dates: tuple[dt.date, ...],
     members: Ints | None,
-    in_parts: bool = False,
 ) -> Observed:
-    """`dates` are consecutive local days. The history is numbered by `members`, if the job has any.
-
-    `in_parts` is that of `infer_moves`. It changes when bikes move within an interval, but not how many.
-    """
+    """`dates` are consecutive local days. The history is numbered by `members`, if the job has any."""
     records, trips = read_records(availability, history, dates, members)
     stations, span_s = len(records), len(dates) * DAY_S
     under_way = trips.filter(pl.col("start_s") < 0, pl.col("end_s") >= 0).sort("end_s")
     lag_s = estimate_lag(records)
     records = [record._replace(seen_s=record.seen_s - lag_s) for record in records]
-    moves = [infer_moves(record, in_parts) for record in records]
+    moves = [infer_moves(record, in_parts=True) for record in records]
 
     midnights_s = np.arange(len(dates)) * float(DAY_S)
     states = [state_at(*each, midnights_s, LONG_GAP_S) for each in zip(records, moves, strict=True)]

@@ -192,7 +192,7 @@ class BacktestStep(Step[BacktestSettings]):
             rest = f" ({(~is_known).sum():,} that it lacks start from {origin})" * bool((~is_known).any())
             origin = f"the stations as `availability` shows them{rest}"
         job.assume(f"The backtest starts from {origin}, with {bikes.sum():,} bikes.")
-        return Midnight(bikes, docks)
+        return Midnight(bikes, docks, *(seen.under_way if seen else ()))
 
     def _check_model(
         self,
