@@ -61,6 +61,20 @@ def test_a_station_far_from_all_others_gets_the_papers_correction():
     assert corrected.trips_per_day == pytest.approx([8, 5])
 
 
+def test_few_snapshots_do_not_inflate_the_demand():
+    """Stations serve half the time, so their wanted trips are twice the recorded. Each is seen on eight days."""
+    stations = np.arange(1500)
+    recorded = Demand(
+        len(stations), np.array([0, 1800]), stations, stations, 0 * stations, np.ones(len(stations))
+    )
+    empty = (np.random.default_rng(0).random((len(stations), 1, 8)) < 0.5).repeat(6, axis=2)
+    states = (empty | True, empty, empty & False, np.full((len(stations),) * 2, np.nan))
+    plain, mended = (
+        correct(recorded, *states, look).applied(recorded).trips_per_day.mean() for look in (0, 6)
+    )
+    assert plain > 2.25 and mended == pytest.approx(2, abs=0.05)
+
+
 def test_outages_follow_the_local_clock_and_skip_what_was_not_seen():
     rows = [
         (12, 0, 0, 5, True),

@@ -36,13 +36,19 @@ class Correction:
         )
 
 
-def correct(recorded: Demand, seen: Bools, empty: Bools, full: Bools, distance_m: Floats) -> Correction:
-    """From the stations' states by [station, slot, moment]. A distance may be NaN."""
+def correct(
+    recorded: Demand, seen: Bools, empty: Bools, full: Bools, distance_m: Floats, look: float = 0
+) -> Correction:
+    """From the stations' states by [station, slot, moment]. A distance may be NaN.
+
+    One snapshot stands for `look` moments. Dividing by a share that few snapshots estimate would overstate the
+    demand, and counting one more snapshot, at which the station serves, takes that bias out.
+    """
     distance_m = np.nan_to_num(distance_m, nan=_FAR_M)
     apart_m = distance_m + np.diag(np.full(recorded.stations, np.inf))
     near = np.argsort(apart_m, axis=1, kind="stable")[:, : min(NEIGHBOURS, recorded.stations - 1)]
     ride_s = ride_seconds(distance_m, Riding())
-    has_bike, ones = np.maximum(1 - _share(empty, seen), LEAST_SERVED), np.ones(seen.shape[:2])
+    has_bike, ones = np.maximum(1 - _share(empty, seen, look), LEAST_SERVED), np.ones(seen.shape[:2])
     rentals = _margin(recorded, recorded.origin)
     roaming = _roaming(
         recorded,
@@ -55,7 +61,7 @@ def correct(recorded: Demand, seen: Bools, empty: Bools, full: Bools, distance_m
     more = _uncovered(rentals, has_bike, near, roaming / np.maximum(rentals, 1e-12)[:, None])
 
     wanted = Correction(more, ones, ones).applied(recorded)
-    has_dock = np.maximum(1 - _on_arrival(wanted, _share(full, seen), ride_s), LEAST_SERVED)
+    has_dock = np.maximum(1 - _on_arrival(wanted, _share(full, seen, look), ride_s), LEAST_SERVED)
     is_placed = np.take_along_axis(apart_m, near, axis=1) < _FAR_M
     turning = _first_that_serves(_stand_ins(full, seen, near) * is_placed[:, :, None])
     returns = _uncovered(_margin(wanted, wanted.destination), has_dock, near, turning)
@@ -64,8 +70,8 @@ def correct(recorded: Demand, seen: Bools, empty: Bools, full: Bools, distance_m
     return Correction(more, returns, np.divide(rentals * more, moved, out=ones, where=moved > 0))
 
 
-def _share(fails: Bools, seen: Bools) -> Floats:
-    return fails.sum(axis=2) / np.maximum(seen.sum(axis=2), 1)
+def _share(fails: Bools, seen: Bools, more: float = 0) -> Floats:
+    return fails.sum(axis=2) / np.maximum(seen.sum(axis=2) + more, 1)
 
 
 def _stand_ins(fails: Bools, seen: Bools, near: Ints) -> Floats:

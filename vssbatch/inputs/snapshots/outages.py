@@ -22,6 +22,14 @@ class Outages(NamedTuple):
     full: NDArray[np.bool_]
 
 
+def moments_a_snapshot(snapshots: pl.DataFrame, edges_s: Sequence[int]) -> float:
+    """How many of a slot's moments the same snapshot usually answers for."""
+    gaps_s = snapshots["time"].diff().dt.total_seconds().filter(snapshots["station"].diff() == 0).to_numpy()
+    return (
+        min(float(np.median(gaps_s)) if len(gaps_s) else LONGEST_HOLD_S, edges_s[1] - edges_s[0]) / MOMENT_S
+    )
+
+
 def outages(
     snapshots: pl.DataFrame,
     capacity: Sequence[int],

@@ -1,5 +1,6 @@
 """Sampled days against the real ones of the same dates, station by station."""
 
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ from vssbatch.models.simulation.street import DAY_S, EMPTY, FULL, Midnight, Stre
 from vssbatch.models.simulation.timetable import Trips
 from vssbatch.results.schema import NUMBER, STATION_ID, Column, Table, text
 from vssbatch.steps.backtest.lessons import Lesson
+from vssbatch.steps.backtest.observed import Observed
 from vssbatch.steps.backtest.stretches import RECORDED, Stretch
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Stations
@@ -34,12 +36,29 @@ MODEL_CHECK = Table(
 
 @dataclass(frozen=True, eq=False)
 class Sightings:
-    """The real stations on a stretch's days, as in `Observed`. Times count from its first midnight."""
+    """The real stations on one day: as it began, and at the times of day when they were seen."""
 
-    bikes: Ints
-    docks: Ints
+    night: Midnight
     times_s: Floats
     levels: Ints
+
+
+def sightings_of(
+    seen: Observed, dates: Sequence[dt.date], rides: pl.DataFrame, capacity: Ints
+) -> list[Sightings]:
+    """A station whose state at midnight is unknown starts half full, and does not count on that day."""
+    found = []
+    for day, date in enumerate(dates):
+        is_known, today = seen.bikes[day] >= 0, seen.times_s // DAY_S == day
+        docks = np.where(is_known, seen.docks[day], capacity)
+        end_s = pl.col("end_s") + (pl.col("date") - date).dt.total_seconds()
+        riding = rides.filter(pl.col("date") < date, end_s >= 0).select("origin", "destination", end_s)
+        bikes = np.where(is_known, seen.bikes[day], docks // 2)
+        night = Midnight(bikes, docks, *(each.to_numpy() for each in riding))
+        found.append(
+            Sightings(night, seen.times_s[today] % DAY_S, np.where(is_known, seen.levels[today], -1))
+        )
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +72,7 @@ class Evidence:
 
 
 def gather(
-    stretch: Stretch, sightings: Sightings | None, network: Network, seed: int, *lessons: Lesson
+    stretch: Stretch, sightings: list[Sightings], network: Network, seed: int, *lessons: Lesson
 ) -> Evidence:
     """With sightings, each sampled day starts from the real stations and gets the operator's moves."""
     size, street = network.size, Street(network)
@@ -62,22 +81,20 @@ def gather(
     for row, history in enumerate(range(RECORDED, HISTORIES)):
         for day, (trips, _) in enumerate(stretch.days(history, lessons, network, seed)):
             net_flow[row, day] = _net_flow(trips, size)
-            if sightings is None:
+            if not sightings:
                 continue
-            today = sightings.times_s // DAY_S == day
-            levels = real = sightings.levels[today]
-            is_known = sightings.bikes[day] >= 0
-            is_seen = (real >= 0) & is_known
+            night, levels = sightings[day].night, sightings[day].levels
+            is_seen = levels >= 0
             if history == RECORDED:
                 seen += is_seen.sum(axis=0)
             else:
-                docks = np.where(is_known, sightings.docks[day], network.capacity)
-                night = Midnight(np.where(is_known, sightings.bikes[day], docks // 2), docks)
                 changes = stretch.changes_on(stretch.dates[day], by_operator=True)
-                street.begin(night, trips, None, changes, sightings.times_s[today] - day * DAY_S)
-                left, levels = street.finish(), street.levels
-                arriving = np.bincount(left.destination, minlength=size)
-                net_flow[row, day] = left.bikes + arriving - night.bikes - street.gained
+                street.begin(night, trips, None, changes, sightings[day].times_s)
+                before, after = (
+                    each.bikes + np.bincount(each.destination, minlength=size)
+                    for each in (night, street.finish())
+                )
+                net_flow[row, day], levels = after - before - street.gained, street.levels
             found[:, row] += [((levels & bit > 0) & is_seen).sum(axis=0) for bit in (EMPTY, FULL)]
     ends = stretch.rides.select("origin", "destination").to_numpy().ravel()
     return Evidence(net_flow, np.bincount(ends, minlength=size), seen, found)

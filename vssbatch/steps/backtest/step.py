@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
-from itertools import product
+from itertools import count, product
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,11 +13,11 @@ import polars as pl
 
 from vssbatch.inputs.calendar import select_days
 from vssbatch.models.city import City
-from vssbatch.models.simulation import Network, build_network
-from vssbatch.models.simulation.street import DAY_S, Midnight
+from vssbatch.models.simulation import build_network
+from vssbatch.models.simulation.street import Midnight
 from vssbatch.steps.backtest import model_check, observed, tables
 from vssbatch.steps.backtest.crews import Crews
-from vssbatch.steps.backtest.lessons import Hindsight, Lesson
+from vssbatch.steps.backtest.lessons import Hindsight
 from vssbatch.steps.backtest.planners import Crew
 from vssbatch.steps.backtest.playing import Carried, play_stretch, tuned_rule
 from vssbatch.steps.backtest.settings import USUAL_DAYS, WITH_TRUCKS, BacktestSettings, Planner
@@ -157,7 +157,13 @@ class BacktestStep(Step[BacktestSettings]):
         job.add(tables.BACKTEST_COMPARISON, comparison := tables.compare(days))
         for line in tables.in_words(comparison, self._span):
             job.say(line)
-        self._check_model(job, stretches, seen, network, lessons)
+        step = self.settings.refit_days
+        sightings = model_check.sightings_of(seen, self._dates, rides, city.capacity) if seen else []
+        checks = [
+            Call(model_check.gather, stretch, sightings[first : first + step], network, job.seed, *known)
+            for first, stretch, known in zip(count(0, step), stretches, lessons, strict=False)
+        ]
+        model_check.report(job, job.work.together(checks), np.array(self._is_off(self._dates)))
         self._note_assumptions(job)
 
     def _observe(self, job: Job) -> observed.Observed | None:
@@ -193,26 +199,6 @@ class BacktestStep(Step[BacktestSettings]):
             origin = f"the stations as `availability` shows them{rest}"
         job.assume(f"The backtest starts from {origin}, with {bikes.sum():,} bikes.")
         return Midnight(bikes, docks, *(seen.under_way if seen else ()))
-
-    def _check_model(
-        self,
-        job: Job,
-        stretches: list[Stretch],
-        seen: observed.Observed | None,
-        network: Network,
-        lessons: list[tuple[Lesson, Lesson]],
-    ) -> None:
-        calls = []
-        for stretch, known in zip(stretches, lessons, strict=True):
-            first, sightings = self._dates.index(stretch.dates[0]), None
-            if seen:
-                days, times_s = slice(first, first + len(stretch.dates)), seen.times_s - first * DAY_S
-                own = (times_s >= 0) & (times_s < len(stretch.dates) * DAY_S)
-                sightings = model_check.Sightings(
-                    seen.bikes[days], seen.docks[days], times_s[own], seen.levels[own]
-                )
-            calls.append(Call(model_check.gather, stretch, sightings, network, job.seed, *known))
-        model_check.report(job, job.work.together(calls), np.array(self._is_off(self._dates)))
 
     def _note_assumptions(self, job: Job) -> None:
         if "operator" in self._planners:

@@ -9,7 +9,7 @@ import polars as pl
 from vssbatch.earth import distances_m
 from vssbatch.inputs.files.quality import Read
 from vssbatch.inputs.snapshots.availability import read_availability, with_capacities
-from vssbatch.inputs.snapshots.outages import outages
+from vssbatch.inputs.snapshots.outages import moments_a_snapshot, outages
 from vssbatch.models.arrays import Ints
 from vssbatch.models.demand import Demand
 from vssbatch.models.hidden_demand import correct
@@ -87,9 +87,9 @@ def uncover_demand(
     recorded: Demand, availability: Availability, calendar: Calendar, stations: Ints
 ) -> tuple[float, Rates]:
     """The share of the calendar that the snapshots cover at these stations, and the corrected rates."""
-    listed = availability.stations.frame
+    listed, snapshots = availability.stations.frame, availability.snapshots()
     found = outages(
-        availability.snapshots(),
+        snapshots,
         listed["capacity"].to_list(),
         availability.timezone,
         calendar.dates,
@@ -97,5 +97,7 @@ def uncover_demand(
     )
     seen, empty, full = (each[stations] for each in found)
     distance_m = distances_m(*listed[stations].select("lat", "lon").to_numpy().astype(np.float64).T)
-    correction = correct(recorded, seen, empty, full, distance_m)
+    correction = correct(
+        recorded, seen, empty, full, distance_m, moments_a_snapshot(snapshots, calendar.edges_s)
+    )
     return float(seen.mean()), Rates(correction.applied(recorded), correction)
