@@ -1,6 +1,5 @@
 """Choosing how many riders come back, and how soon, by how well that predicts stations' net flows."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
 
@@ -15,7 +14,7 @@ SHARES = tuple(step / 20 for step in range(21))
 STAY_SPREADS = (1, 0.5, 0)
 MOST_DAYS = 40
 """Over more days, the drift of a station's mean would pass for variance."""
-_ROUNDS = 3
+_ROUNDS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,21 +50,16 @@ def station_classes(trips: Floats) -> Ints:
 
 
 def with_riding_back(demand: Demand, surprises: Surprises, worthwhile: float) -> Demand:
-    """Each class's share in turn, and then the stays, take their best value if that gains over `worthwhile`."""
-
-    def best(options: Sequence[float], scores: list[float]) -> float:
-        return options[int(np.argmax(scores)) if max(scores) - scores[0] > worthwhile else 0]
-
+    """The best shares, and then the best stays, if they gain over `worthwhile` for each parameter."""
     judge, shares = _Judge(demand, surprises), np.zeros(len(CLASSES))
     for _ in range(_ROUNDS):
-        before = shares.copy()
-        for k, is_own in enumerate(np.eye(len(CLASSES), dtype=bool)):
-            shares[k] = best(SHARES, [judge.of_shares(np.where(is_own, share, shares)) for share in SHARES])
-        if np.array_equal(shares, before):
-            break
-    if not shares.any():
+        for is_own in np.eye(len(CLASSES), dtype=bool):
+            shares = max((np.where(is_own, share, shares) for share in SHARES), key=judge.of_shares)
+    # The classes share their trips, so none can be judged alone.
+    if judge.of_shares(shares) - judge.of_shares(0 * shares) <= worthwhile * len(CLASSES):
         return demand
-    stays = best(STAY_SPREADS, [judge.of_stays(shares, spread) for spread in STAY_SPREADS])
+    scores = [judge.of_stays(shares, spread) for spread in STAY_SPREADS]
+    stays = STAY_SPREADS[int(np.argmax(scores)) if max(scores) - scores[0] > worthwhile else 0]
     return replace(demand, out_and_back=shares[judge.classes], stay_spread=float(stays))
 
 
