@@ -47,7 +47,7 @@ class Pairs:
         keys, pair = np.unique(low * demand.stations + high, return_inverse=True)
         way = (origin > destination).astype(np.int64)
         trips = np.bincount(2 * pair + way, demand.trips_per_day[cells], 2 * len(keys)).reshape(-1, 2)
-        return cls(demand, cells, pair, way, *np.divmod(keys, demand.stations), trips)
+        return cls(demand, cells, pair, way, *np.divmod(keys, demand.stations), trips.astype(np.float64))
 
     def paired(self, shares: Floats | None) -> Floats:
         """Out-and-back rides a day, for each pair, with these values of `Demand.out_and_back`."""
@@ -137,7 +137,7 @@ def rides(demand: Demand) -> Rides:
     per_day[pairs.cells] *= pairs.single(paired)[pairs.pair, pairs.way]
     if not paired.any():
         return singles
-    return Rides(*map(np.concatenate, zip(singles, _out_and_back(pairs, paired), strict=True)))
+    return Rides._make(map(np.concatenate, zip(singles, _out_and_back(pairs, paired), strict=True)))
 
 
 def _out_and_back(pairs: Pairs, paired: Floats) -> Rides:

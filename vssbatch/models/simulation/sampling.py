@@ -58,7 +58,12 @@ def build_sampler(demand: Demand) -> Sampler:
     every = rides(replace(demand, origin=origin, destination=destination, slot=slot, trips_per_day=rates))
     order = np.flatnonzero(every.per_day > 0)
     order = order[np.argsort(every.slot[order], kind="stable")]
-    origin, destination, slot, back_slot, rates = (values[order] for values in every)
+    slot, back_slot, rates = (
+        every.slot[order],
+        every.back_slot[order],
+        every.per_day[order].astype(np.float64),
+    )
+    pairs = every.origin[order].astype(np.int64) << 16 | every.destination[order]
     slot_rides = np.bincount(slot, rates, demand.slots).astype(np.float64)
     slot_trips = slot_rides + np.bincount(back_slot + 1, rates, demand.slots + 1)[1:]
     first_cell = np.searchsorted(slot, np.arange(demand.slots + 1))
@@ -71,7 +76,7 @@ def build_sampler(demand: Demand) -> Sampler:
         _level(cells[table], height, np.flatnonzero(height < 1), np.flatnonzero(height >= 1))
     if cells.shape[1] > _OWN_BACK:
         cells[:, _OWN_BACK:] = back_slot[cells[:, :_OWN_SHARE]] + 1
-    cells[:, :_OWN_SHARE] = (origin.astype(np.int64) << 16 | destination)[cells[:, :_OWN_SHARE]]
+    cells[:, :_OWN_SHARE] = pairs[cells[:, :_OWN_SHARE]]
     spreads = (demand.day_spread, demand.spell_spread, 1 - 1 / demand.group_size)
     return _for_kernels(
         Sampler(demand.stations, demand.edges_s.copy(), slot_trips, slot_rides, first_cell, cells, *spreads)
