@@ -130,6 +130,13 @@ class Penalties:
     values: Floats
 
 
+@dataclass(frozen=True)
+class PenaltyUnit:
+    """What the penalties that trucks work to count, as it reads after a number."""
+
+    words: str = "failed rentals and returns"
+
+
 @dataclass(frozen=True, eq=False)
 class Inventory:
     """A plan to simulate: the bikes at each station when the day begins."""

@@ -62,7 +62,7 @@ class RepositionStep(Step[RepositionSettings]):
         job.add_solve(settings.method, solved)
         for part in parts:
             job.add_solve(part.method, part.solved, part.cluster)
-        report(job, settings.method, self._places, posed, solved, checked)
+        report(job, settings, self._places, posed, solved, checked)
 
     def _solve(self, job: Job, problem: Repositioning) -> tuple[Solved[Plan], list[Part]]:
         settings = self.settings

@@ -11,6 +11,7 @@ from vssbatch.models.solving import Solved
 from vssbatch.results.schema import INTEGER, NUMBER, Column, Table, flag, text
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.reposition.places import Places, Posed
+from vssbatch.steps.reposition.settings import RepositionSettings
 from vssbatch.words import counted
 
 _PENALTY = "as the penalties"
@@ -56,8 +57,9 @@ REPOSITIONING = Table(
 
 
 def report(
-    job: Job, method: str, places: Places, posed: Posed, solved: Solved[Plan], checked: Checked
+    job: Job, settings: RepositionSettings, places: Places, posed: Posed, solved: Solved[Plan], checked: Checked
 ) -> None:
+    method = settings.method
     stops, trucks = _stops(places, posed, solved.solution, checked), len(posed.problem.trucks)
     measures, driving_s = measure(posed.problem, checked.final_bikes, posed.stations), checked.driving_s.sum()
     row = (method, trucks, *astuple(measures), measures.job_done, driving_s, checked.finish_s.max(initial=0))
