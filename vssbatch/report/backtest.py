@@ -7,14 +7,14 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from vssbatch.report import charts
 from vssbatch.report.parts import LOST, SOURCES, Blocks, Chart, Columns, Listing, Results, Section
+from vssbatch.results.verdicts import PLANNERS
 
-PLANNERS = ("auto", "one-day", "rule", "operator", "none")
 _MEASURES = {
     "net_flow_variance": ("Variance of the daily net flow", 1),
     "empty_share": ("Time empty, %", 100),
     "full_share": ("Time full, %", 100),
 }
-_LINEAR_UP_TO = 8
+_LINEAR_UP_TO = 4
 """Beyond this ratio between the planners, the days of the good ones would lie on the axis."""
 
 
@@ -41,9 +41,10 @@ def _by_day(days: pl.DataFrame) -> Chart:
         axes.grid(True)
     means = sorted(days.group_by("planner").agg(pl.mean("excess_h"))["excess_h"])
     if is_steep := means[-1] > _LINEAR_UP_TO * max(means[0], 1):
-        drawn[0].set_yscale("symlog", linthresh=1, linscale=0.3)
+        drawn[0].set_yscale("symlog", linthresh=1, linscale=0.3, subs=(2, 5))
         drawn[0].yaxis.set_major_formatter("{x:,.0f}")
-    drawn[0].set(ylabel=LOST, ylim=(0, None))
+        drawn[0].yaxis.set_minor_formatter(lambda hours, _: f"{hours:,.0f}" * int(hours > 1))
+    drawn[0].set(ylabel=LOST, ylim=(0.8 * days["excess_h"].to_numpy().min() * is_steep, None))
     scale = ", on a logarithmic scale" * is_steep
     return charts.finish(drawn[0], f"Time that riders lose under each planner{scale}.")
 

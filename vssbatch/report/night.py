@@ -17,53 +17,8 @@ from vssbatch.report.parts import (
     Section,
 )
 from vssbatch.results.exports import clock
-from vssbatch.words import counted
 
 MOST_SHEETS = 60
-
-
-def decision(results: Results) -> list[str]:
-    """What to do tonight, and what it gains by the hardest test that the run has."""
-    plan, said = "targets", []
-    if (
-        "route_stops" in results
-        and (stops := results["route_stops"].filter(pl.col("loaded") + pl.col("unloaded") > 0)).height
-    ):
-        plan, trucks = "repositioned", stops["truck"].n_unique()
-        said.append(
-            f"Send {counted(trucks, 'truck')} to move {counted(int(stops['loaded'].sum()), 'bike')}, "
-            f"with {counted(stops.height, 'stop')}."
-        )
-    elif "repositioning" in results:
-        return ["Send no truck: no move is worth its driving."]
-    elif "targets" in results:
-        said.append(
-            f"Start the day with {results['targets']['target'].sum():,} bikes, placed as the targets say."
-        )
-    if said and "comparison" in results:
-        rows = results["comparison"].filter(
-            "held_out", pl.col("policy") == pl.col("baseline_policy"), pl.col("baseline") != plan, plan=plan
-        )
-        for row in rows.sort(pl.col("days") < 5, "source").head(1).to_dicts():
-            before, (low, high) = (
-                row["excess_h"] - row["excess_h_diff"],
-                (row[f"excess_h_diff_{end}"] for end in ("high", "low")),
-            )
-            days = f"{row['days']:,} " + (
-                "recorded days that the plan had not seen"
-                if row["source"] == "recorded"
-                else "simulated days"
-            )
-            said.append(
-                f"Riders then lose {row['excess_h']:,.1f} hours a day to empty and full stations, "
-                f"instead of {before:,.1f} with no trucks at all, by night or day, going by {days}."
-            )
-            if low is not None:
-                verdict = "" if -low > 0 else " That is no proof of a gain."
-                said.append(
-                    f"The saving is {-low + 0:,.1f} to {-high + 0:,.1f} hours a day, with 95% confidence.{verdict}"
-                )
-    return said
 
 
 def sections(results: Results) -> Iterator[Section]:

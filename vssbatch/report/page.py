@@ -8,9 +8,9 @@ import polars as pl
 from vssbatch.errors import InputError
 from vssbatch.report import backtest, charts, daytime, networks, night, sweeps
 from vssbatch.report.parts import Columns, Listing, Results, Section
+from vssbatch.results.decision import decision
 from vssbatch.results.reading import Run
 
-_DECIDING = ("backtest", "design", "commute", "docks", "reliability", "dispatch", "forecast")
 MOST_SOLVES = 12
 
 
@@ -30,32 +30,17 @@ def render(run: Run, variant: str | None = None) -> str:
             night.sheets,
         )
         sections = [section for make in makers for section in make(results)]
-    opening = [*night.decision(results), *(text for step in _DECIDING for text in _lead(results, step))]
+    opening = [*sweeps.lead(results), *(decision(results) or results.notes("summary"))]
     source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     template = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     ).from_string(source)
     return template.render(
         results=results,
-        opening=[*sweeps.lead(results), *(opening or results.notes("summary"))],
+        opening=list(dict.fromkeys(opening)),
         sections=[*sections, _quality(results)],
         Listing=Listing,
     )
-
-
-def _lead(results: Results, step: str) -> list[str]:
-    """The summary that says what to do, or else the first."""
-    texts = results.notes("summary", step)
-    if step == "backtest":
-        return [text for text in texts if not text.startswith(" ")]
-    return (
-        [
-            text
-            for text in texts
-            if text.startswith(("Before", "From") if step == "dispatch" else "Before") or "`auto`" in text
-        ]
-        or texts
-    )[:2]
 
 
 def _quality(results: Results) -> Section:
@@ -76,18 +61,27 @@ def _quality(results: Results) -> Section:
         )
         section.blocks.append(Listing("Every input row, kept or counted by why it was left out.", rows))
     if "solves" in results:
-        columns: Columns = {
-            "Step": "step",
-            "Method": "method",
-            "Ended": pl.col("status").str.replace("_", " "),
-            "Gap, %": "gap",
-            "Seconds": "seconds",
-        }
-        rows = results["solves"].filter(pl.col("cluster").is_null()).head(MOST_SOLVES).select(**columns)
-        section.blocks.append(
-            Listing(
-                "How near to the best possible each plan is proven to be. With no gap, nothing is proven.",
-                rows,
-            )
-        )
+        section.blocks.append(_solves(results))
     return section
+
+
+def _solves(results: Results) -> Listing:
+    """Most of the routes' cost is unavoidable, so a gap on it would flatter them."""
+    is_routing = pl.col("step") == "reposition"
+    has_proof = "repositioning_headroom" in results
+    proven = results.row("repositioning_headroom")["proven_share"] if has_proof else None
+    columns: Columns = {
+        "Step": "step",
+        "Method": "method",
+        "Ended": pl.col("status").str.replace("_", " "),
+        "Improvement proven, %": pl.when(is_routing).then(
+            (pl.lit(proven, pl.Float64) * 1000 + 1e-3).floor() / 1000
+        ),
+        "Gap, %": pl.when(~is_routing).then("gap"),
+        "Seconds": "seconds",
+    }
+    return Listing(
+        "What is proven: for routes, the share of the best possible improvement that they reach; for other plans, "
+        "the gap to the best possible total. With neither, nothing is proven.",
+        results["solves"].filter(pl.col("cluster").is_null()).head(MOST_SOLVES).select(**columns),
+    )

@@ -5,18 +5,19 @@ from collections.abc import Iterator
 import polars as pl
 
 from vssbatch.report import charts
-from vssbatch.report.backtest import PLANNERS
-from vssbatch.report.parts import LOST, PLANS, Blocks, Chart, Listing, Results, Section, shown
+from vssbatch.report.parts import LOST, PLANS, Blocks, Chart, Columns, Listing, Results, Section, shown
+from vssbatch.results.verdicts import leading_planner
 from vssbatch.words import counted
 
 MOST_BARS = 40
 
 
 def lead(results: Results) -> list[str]:
-    """How far the variants lie apart in the first measure that they change, and which one the rest is about."""
+    """What trucks buy, how far the variants lie apart, and which one the rest is about."""
     if "variants" not in results.run.tables:
         return []
-    said = [f"This run compares {counted(results.whole('variants')['variant'].n_unique(), 'variant')}."]
+    said = results.notes("summary", "sweep")
+    said += [f"This run compares {counted(results.whole('variants')['variant'].n_unique(), 'variant')}."]
     for name, rows in _measures(results):
         if (values := rows["value"].drop_nulls().sort()).n_unique() > 1:
             ends = shown(values.gather([0, -1]).alias(name))
@@ -48,6 +49,8 @@ def sections(results: Results) -> Iterator[Section]:
         )
         charts.lines(axes, points, "Cost", "Reliability reached, %", "by")
         blocks.append(charts.finish(axes, "What reliability costs."))
+    if "backtest_trucks" in results.run.tables:
+        blocks.append(_trucks(results.whole("backtest_trucks")))
     yield Section(
         "sweep",
         "The sweep",
@@ -59,6 +62,23 @@ def sections(results: Results) -> Iterator[Section]:
     )
 
 
+def _trucks(rows: pl.DataFrame) -> Listing:
+    columns: Columns = {
+        **({"With": "other_settings"} if (rows["other_settings"] != "").any() else {}),
+        "Planner": "planner",
+        "Days": "source",
+        "From trucks": "fewer_trucks",
+        "To trucks": "trucks",
+        "Hours saved": "saved_h",
+        "At least": "saved_h_low",
+        "At most": "saved_h_high",
+    }
+    return Listing(
+        "What one more truck buys: rider hours saved a day by each added truck, with paired 95% intervals.",
+        rows.sort("other_settings", "planner", "source", "trucks").select(**columns),
+    )
+
+
 def _measures(results: Results) -> Iterator[tuple[str, pl.DataFrame]]:
     """Each step's main result: its name, and a `value` for each `variant`."""
 
@@ -67,7 +87,7 @@ def _measures(results: Results) -> Iterator[tuple[str, pl.DataFrame]]:
 
     tables, is_first = results.run.tables, pl.col("source") == pl.col("source").first()
     if "backtest_days" in tables:
-        planner = next(each for each in PLANNERS if each in results.whole("backtest_days")["planner"])
+        planner = leading_planner(results.whole("backtest_days"))
         is_own = pl.col("planner") == planner
         yield (
             f"{LOST} in the backtest, {planner}",
@@ -90,7 +110,7 @@ def _measures(results: Results) -> Iterator[tuple[str, pl.DataFrame]]:
             ),
         )
     if "repositioning" in tables:
-        yield "Job done by the trucks, %", mean("repositioning", pl.col("job_done"))
+        yield "Avoidable loss that the trucks avoid, %", mean("repositioning", pl.col("job_done"))
     if "dock_moves" in tables:
         yield (
             "Hours saved by docks",

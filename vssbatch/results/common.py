@@ -68,4 +68,23 @@ SOLVES = Table(
     ),
 )
 
-COMMON_TABLES = (RUNS, VARIANTS, NOTES, INPUT_QUALITY, SOLVES)
+_A_TRUCK = "h a day and truck"
+
+BACKTEST_TRUCKS = Table(
+    "backtest_trucks",
+    "What one more truck buys, where a backtest sweeps `reposition.trucks`: each variant against the next "
+    "smaller fleet, on the same days.",
+    (
+        text("planner", "`rule`, `one-day` or `auto`."),
+        text("source", "`recorded` or `sampled` days."),
+        Column("trucks", INTEGER, "trucks", "This variant's trucks."),
+        Column("fewer_trucks", INTEGER, "trucks", "Those of the variant that it is compared with."),
+        text("other_settings", "The other swept settings, which the two share. Empty if there are none."),
+        Column("days", INTEGER, "days", "The days that both played."),
+        Column("saved_h", NUMBER, _A_TRUCK, "Riders' time saved, over the number of trucks added."),
+        Column("saved_h_low", NUMBER, _A_TRUCK, "Lower end of its paired 95% interval.", nullable=True),
+        Column("saved_h_high", NUMBER, _A_TRUCK, "Upper end of its paired 95% interval.", nullable=True),
+    ),
+)
+
+COMMON_TABLES = (RUNS, VARIANTS, NOTES, INPUT_QUALITY, SOLVES, BACKTEST_TRUCKS)

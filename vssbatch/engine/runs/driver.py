@@ -10,6 +10,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from vssbatch import storage
+from vssbatch.engine.runs.opening import lead_with_decisions
 from vssbatch.engine.runs.preflight import unwritable
 from vssbatch.engine.spec.loading import BASE, JobSpec, as_text, city_of
 from vssbatch.engine.spec.step_order import steps_of
@@ -68,6 +69,7 @@ def drive(spec: JobSpec, work: ClusterWork, run_id: str, progress: Progress) -> 
     state = progress.state()
     tasks = f"{state['tasks_computed']:,} tasks were computed and {state['tasks_reused']:,} reused"
     progress.begin("publish", f"publish: run {run_id}; {tasks}", "all" if spec.sweep else BASE)
+    lead_with_decisions(spec, [study.job for study in studies])
     rows = [part for study in studies for part in study.job.rows()]
     rows += [*_variant_rows(spec), _run_row(spec, studies, started_at)]
     try:

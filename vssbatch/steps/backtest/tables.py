@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from itertools import product
-from typing import Any
 
 import polars as pl
 
 from vssbatch.models.paired import serial_interval
 from vssbatch.results.schema import DATE, INTEGER, NUMBER, Column, Table, text
-from vssbatch.words import counted
+from vssbatch.results.verdicts import verdicts
+from vssbatch.words import counted, figure
 
 _PLANNER = text("planner", "`none`, `rule`, `operator`, `one-day` or `auto`.")
 _SOURCE = text(
@@ -53,14 +53,6 @@ BACKTEST_COMPARISON = Table(
     ),
 )
 
-_NAMES = {
-    "none": "no trucks",
-    "rule": "a dispatcher's rule",
-    "operator": "the operator's own moves",
-    "one-day": "plans for one day",
-    "auto": "the nightly plan",
-}
-
 
 def compare(days: pl.DataFrame) -> pl.DataFrame:
     rows = []
@@ -76,39 +68,12 @@ def compare(days: pl.DataFrame) -> pl.DataFrame:
 def in_words(comparison: pl.DataFrame, span: str) -> Iterator[str]:
     """The verdicts on the most advanced planner, then what each planner did."""
     own = comparison.filter(pl.col("planner") == pl.col("baseline"))
-    lead = next(name for name in ("auto", "one-day", "rule", "operator", "none") if name in own["planner"])
+    yield from verdicts(comparison)
     yield f"The backtest plays {counted(own['days'][0], 'day')}, {span}."
-    for rows in comparison.filter(pl.col("baseline") != lead, planner=lead).partition_by("baseline"):
-        yield _verdict(rows.to_dicts())
     for rows in own.partition_by("planner"):
         figures = "; ".join(
-            f"{row['excess_h']:,.1f} rider hours lost and {counted(round(row['bikes_moved']), 'bike')} "
-            f"moved a {row['source']} day"
+            f"{figure(row['excess_h'])} rider hours lost, {counted(row['failures'], 'failed rider')} and "
+            f"{counted(row['bikes_moved'], 'bike')} moved a {row['source']} day"
             for row in rows.to_dicts()
         )
-        yield f"  With {_NAMES[rows['planner'][0]]} (`{rows['planner'][0]}`): {figures}."
-
-
-def _verdict(rows: list[dict[str, Any]]) -> str:
-    """A win needs recorded and sampled days to agree, each beyond its interval."""
-    ours, theirs = (_NAMES[rows[0][name]] for name in ("planner", "baseline"))
-    signs = {
-        0 if row["saved_h_low"] is None else (row["saved_h_low"] > 0) - (row["saved_h_high"] < 0)
-        for row in rows
-    }
-    if len(rows) < 2:
-        verdict = f"Recorded days alone prove no winner between {ours} and {theirs}"
-    elif signs in ({1}, {-1}):
-        verdict = f"Riders fare {'better' if signs == {1} else 'worse'} with {ours} than with {theirs}"
-    else:
-        verdict = f"There is no proven winner between {ours} and {theirs}"
-    return f"{verdict}: with the former they lose {' and '.join(map(_difference, rows))}."
-
-
-def _difference(row: dict[str, Any]) -> str:
-    sign = 1 if row["saved_h"] >= 0 else -1
-    words = f"{abs(row['saved_h']):,.1f} hours {'less' if sign > 0 else 'more'} a {row['source']} day"
-    if row["saved_h_low"] is None:
-        return words
-    low, high = sorted(sign * row[end] + 0.0 for end in ("saved_h_low", "saved_h_high"))
-    return f"{words} (95% interval {low:,.1f} to {high:,.1f})"
+        yield f"  `{rows['planner'][0]}`: {figures}."

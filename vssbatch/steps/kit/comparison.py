@@ -6,8 +6,9 @@ from typing import Any, Literal
 import polars as pl
 
 from vssbatch.models.paired import mean_interval, paired_difference, paired_p_value
+from vssbatch.results.decision import STARTS
 from vssbatch.results.schema import INTEGER, NUMBER, Column, Table, flag, text
-from vssbatch.words import counted
+from vssbatch.words import counted, fewer, figure, hours_saved
 
 Plan = Literal["half", "status", "targets", "repositioned"]
 PLAN = text("plan", "`half` (capacity // 2), `status` (tonight as it stands), `targets` or `repositioned`.")
@@ -143,12 +144,6 @@ def _ratios(row: dict[str, Any]) -> dict[str, float | None]:
 
 
 _MOST_POLICIES = 6
-_PLANS = {
-    "half": "with half-full stations",
-    "status": "with the stations left as they stand",
-    "targets": "with every station at its target",
-    "repositioned": "after the trucks' night",
-}
 
 
 def in_words(comparison: pl.DataFrame) -> Iterator[str]:
@@ -160,15 +155,15 @@ def in_words(comparison: pl.DataFrame) -> Iterator[str]:
         base = by_plan[rows["baseline"][0]]
         unseen = "" if base["source"] == "sampled" else " that the plans never saw" * base["held_out"]
         yield (
-            f"On {counted(base['days'], base['source'] + ' day')}{unseen}, {_PLANS[base['plan']]}: "
-            f"{base['shortages']:,.0f} failed rentals, {base['surpluses']:,.0f} failed returns and "
-            f"{base['excess_h']:,.1f} rider hours lost a day."
+            f"On {counted(base['days'], base['source'] + ' day')}{unseen}, {STARTS[base['plan']]}: "
+            f"{counted(base['shortages'], 'failed rental')}, {counted(base['surpluses'], 'failed return')} and "
+            f"{figure(base['excess_h'])} rider hours lost a day."
             + " This baseline has no trucks at all, by night or day."
             * (base["plan"] in ("half", "status"))
         )
         for plan in ("repositioned", "targets"):
             if plan in by_plan and plan != base["plan"]:
-                yield f"  {_PLANS[plan].capitalize()} ({base['source']}): {_change(by_plan[plan])}."
+                yield f"  {STARTS[plan].capitalize()} ({base['source']}): {_change(by_plan[plan])}."
         others = rows.filter(pl.col("policy") != pl.col("baseline_policy"), plan=base["plan"])
         for row in (
             others.sort("policy_diff_h", maintain_order=True).head(_MOST_POLICIES).iter_rows(named=True)
@@ -177,17 +172,14 @@ def in_words(comparison: pl.DataFrame) -> Iterator[str]:
 
 
 def _change(row: dict[str, Any]) -> str:
-    counts = [
-        f"{abs(row[column]):,.0f} {'more' if row[column] > 0 else 'fewer'} failed {what}"
-        for column, what in (("shortages_diff", "rentals"), ("surpluses_diff", "returns"))
-    ]
-    return f"{', '.join(counts)}, {_hours(row, 'excess_h_diff')}"
+    rentals, returns = (
+        fewer(row["shortages_diff"], "failed rental"),
+        fewer(row["surpluses_diff"], "failed return"),
+    )
+    return f"{rentals}, {returns}, {_hours(row, 'excess_h_diff')}"
 
 
 def _hours(row: dict[str, Any], column: str) -> str:
-    hours, low, high = row[column], row[f"{column}_low"], row[f"{column}_high"]
-    words = f"{abs(hours):,.1f} rider hours {'more lost' if hours > 0 else 'saved'} a day"
-    if low is None:
-        return f"{words} (one day gives no interval)"
-    ends = sorted(0.0 + end * (1 if hours > 0 else -1) for end in (low, high))
-    return f"{words} (95% interval {ends[0]:,.1f} to {ends[1]:,.1f}{': could be chance' * (low < 0 < high)})"
+    if row[f"{column}_low"] is None:
+        return f"{hours_saved(-row[column], None, None)} (one day gives no interval)"
+    return hours_saved(-row[column], -row[f"{column}_high"], -row[f"{column}_low"])

@@ -12,7 +12,7 @@ from vssbatch.steps.kit.step import Step
 from vssbatch.steps.reposition.methods import Part, by_auto, by_formulation, route_trucks
 from vssbatch.steps.reposition.places import find_places, pose
 from vssbatch.steps.reposition.settings import RepositionSettings
-from vssbatch.steps.reposition.tables import REPOSITIONING, ROUTE_STOPS, report
+from vssbatch.steps.reposition.tables import REPOSITIONING, REPOSITIONING_HEADROOM, ROUTE_STOPS, report
 from vssbatch.words import counted
 
 
@@ -20,7 +20,7 @@ class RepositionStep(Step[RepositionSettings]):
     name = section = "reposition"
     settings_type = RepositionSettings
     provides = (Inventory,)
-    tables = (ROUTE_STOPS, REPOSITIONING)
+    tables = (ROUTE_STOPS, REPOSITIONING, REPOSITIONING_HEADROOM)
 
     def is_requested(self) -> bool:
         """Without a status there is no tonight to plan, and the trucks are there for the backtest."""

@@ -6,13 +6,15 @@ import numpy as np
 import polars as pl
 
 from vssbatch.models.repositioning import Checked, Plan
-from vssbatch.models.repositioning.measures import measure
-from vssbatch.models.solving import Solved
+from vssbatch.models.repositioning.measures import Measures, measure
+from vssbatch.models.solving import Solved, Stop
 from vssbatch.results.schema import INTEGER, NUMBER, Column, Table, flag, text
 from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import PenaltyUnit
+from vssbatch.steps.reposition import headroom
 from vssbatch.steps.reposition.places import Places, Posed
 from vssbatch.steps.reposition.settings import RepositionSettings
-from vssbatch.words import counted
+from vssbatch.words import counted, figure, share_proven
 
 _PENALTY = "as the penalties"
 
@@ -55,9 +57,37 @@ REPOSITIONING = Table(
     ),
 )
 
+REPOSITIONING_HEADROOM = Table(
+    "repositioning_headroom",
+    "How much better the night could be. A constant added to every penalty changes none of it. One row a variant.",
+    (
+        text("unit", "What the penalties count."),
+        Column("improvement", NUMBER, _PENALTY, "Penalty removed, less the cost of driving."),
+        Column(
+            "most_improvement", NUMBER, _PENALTY, "No plan improves more. Null unless proven.", nullable=True
+        ),
+        Column("proven_share", NUMBER, "share", "The first over the second; 1 if both are 0.", nullable=True),
+        Column("unused_s", NUMBER, "s", "Shift time that is left, over all trucks."),
+        Column(
+            "free_driving_gain",
+            NUMBER,
+            _PENALTY,
+            "Further penalty that a short search removes if driving costs nothing. Null unless it was tried.",
+            nullable=True,
+        ),
+        Column("free_driving_work_s", NUMBER, "s", "The further shift time that this takes.", nullable=True),
+        Column("free_driving_s", NUMBER, "s", "The further driving that it takes.", nullable=True),
+    ),
+)
+
 
 def report(
-    job: Job, settings: RepositionSettings, places: Places, posed: Posed, solved: Solved[Plan], checked: Checked
+    job: Job,
+    settings: RepositionSettings,
+    places: Places,
+    posed: Posed,
+    solved: Solved[Plan],
+    checked: Checked,
 ) -> None:
     method = settings.method
     stops, trucks = _stops(places, posed, solved.solution, checked), len(posed.problem.trucks)
@@ -66,17 +96,68 @@ def report(
     job.add(ROUTE_STOPS, stops)
     job.add(REPOSITIONING, REPOSITIONING.frame([row]))
     served = stops.filter(~pl.col("depot_store") & (pl.col("loaded") + pl.col("unloaded") > 0))
-    job.say(
-        f"With {counted(trucks, 'truck')}, {stops['loaded'].sum():,} bikes are moved at "
-        f"{served['station_id'].n_unique():,} stations, in {driving_s / 3600:.1f} hours of driving."
-    )
-    if measures.job_done is not None:
-        proof = "" if solved.gap is None else f" Its cost is within {solved.gap:.1%} of the best possible"
-        proof += "" if not proof else "." if method == "auto" else f" under the rules of the {method} model."
+    if served.height:
         job.say(
-            f"That does {measures.job_done:.0%} of the job: the penalty falls from {measures.initial_penalty:,.1f} to "
-            f"{measures.reached_penalty:,.1f}, and the ideal is {measures.ideal_penalty:,.1f}.{proof}"
+            f"The routes move {counted(int(stops['loaded'].sum()), 'bike')} at "
+            f"{counted(served['station_id'].n_unique(), 'station')}, with {_duration(driving_s)} of driving."
         )
+    _report_headroom(job, settings, posed, solved, checked, measures)
+
+
+def _report_headroom(
+    job: Job,
+    settings: RepositionSettings,
+    posed: Posed,
+    solved: Solved[Plan],
+    checked: Checked,
+    measures: Measures,
+) -> None:
+    problem, unit = posed.problem, _unit(job, settings)
+    proof, unused_s = headroom.proof_of(problem, solved), headroom.unused_s(problem, checked)
+    limit = Stop(settings.time_limit_s, settings.iteration_limit)
+    free = headroom.try_free_driving(job.work, problem, solved.solution, limit, job.seed)
+    row = (unit, *astuple(proof), proof.share, unused_s, *(astuple(free) if free else (None,) * 3))
+    job.add(REPOSITIONING_HEADROOM, REPOSITIONING_HEADROOM.frame([row]))
+    if measures.job_done is None or not problem.trucks:
+        return
+    avoidable = measures.initial_penalty - measures.ideal_penalty
+    job.say(
+        f"With every station at its best level, {_amount(avoidable)} {unit} could be avoided. "
+        f"The trucks avoid {figure(100 * measures.job_done, 0)}% of that."
+    )
+    if proof.share is not None:
+        rules = f", under the rules of the {settings.method} model" * (settings.method != "auto")
+        job.say(
+            f"Counting the cost of driving, no plan improves on sending no truck{rules}."
+            if proof.share == 1 and proof.improvement <= headroom.NOTHING
+            else f"Counting the cost of driving, the plan is proven to reach at least {share_proven(proof.share)} "
+            f"of the best possible improvement{rules}."
+        )
+    if free and free.gain >= headroom.LEAST_GAIN * avoidable and min(free.work_s, free.driving_s) > 0:
+        job.say(
+            f"The cost of driving sends trucks home early: {_duration(unused_s)} of the "
+            f"{_duration(len(problem.trucks) * problem.shift_s)} on shift go unused. With "
+            f"`travel_cost_per_s = 0`, a short search works {_duration(free.work_s)} longer and avoids another "
+            f"{_amount(free.gain)} {unit}, for {measures.job_done + free.gain / avoidable:.0%} in all."
+        )
+
+
+def _unit(job: Job, settings: RepositionSettings) -> str:
+    if settings.penalties:
+        return "in the unit of your penalties"
+    if settings.objective == "reliability":
+        return "expected failing stations"
+    return (job.find(PenaltyUnit) or PenaltyUnit()).words
+
+
+def _amount(value: float) -> str:
+    return figure(value) if value >= 1 else f"{value:.2g}"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 60:
+        return counted(seconds, "second")
+    return counted(seconds / 60, "minute") if seconds < 5400 else f"{figure(seconds / 3600)} hours"
 
 
 def _stops(places: Places, posed: Posed, plan: Plan, checked: Checked) -> pl.DataFrame:

@@ -1,0 +1,83 @@
+"""The sentences that open both the summary and the report: what to do, and what it gains."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+import polars as pl
+
+from vssbatch.results.verdicts import verdicts
+from vssbatch.words import counted, fewer, figure, hours_saved
+
+STARTS = {
+    "half": "with half-full stations",
+    "status": "with the stations left as they stand",
+    "targets": "with every station at its target",
+    "repositioned": "after the trucks' night",
+}
+_DECIDING = ("design", "commute", "docks", "reliability", "dispatch", "forecast")
+_FEWEST_DAYS = 5
+
+
+class Tables(Protocol):
+    """One variant's result tables, by name."""
+
+    def __contains__(self, name: str, /) -> bool: ...
+
+    def __getitem__(self, name: str, /) -> pl.DataFrame: ...
+
+
+def decision(tables: Tables) -> list[str]:
+    said = list(_tonight(tables))
+    if "backtest_comparison" in tables:
+        said += verdicts(tables["backtest_comparison"])
+    return said + [text for step in _DECIDING for text in _lead(tables["notes"], step)]
+
+
+def _tonight(tables: Tables) -> Iterator[str]:
+    is_served = pl.col("loaded") + pl.col("unloaded") > 0
+    if "route_stops" in tables and (stops := tables["route_stops"].filter(is_served)).height:
+        trucks, bikes = (
+            counted(stops["truck"].n_unique(), "truck"),
+            counted(int(stops["loaded"].sum()), "bike"),
+        )
+        yield f"Send {trucks} to move {bikes}, with {counted(stops.height, 'stop')}."
+        yield from _benefit(tables, "repositioned")
+    elif "repositioning" in tables:
+        yield (
+            "Send no truck: no move was found that fits the shift and is worth its driving."
+            if tables["repositioning"]["trucks"][0]
+            else "The job has no truck to send."
+        )
+    elif "targets" in tables:
+        bikes = counted(int(tables["targets"]["target"].sum()), "bike")
+        yield f"Start the day with {bikes}, placed as the targets say."
+        yield from _benefit(tables, "targets")
+
+
+def _benefit(tables: Tables, plan: str) -> Iterator[str]:
+    """By the hardest test that the run has."""
+    if "comparison" not in tables:
+        return
+    rows = tables["comparison"].filter(
+        "held_out", pl.col("policy") == pl.col("baseline_policy"), pl.col("baseline") != plan, plan=plan
+    )
+    for row in rows.sort(pl.col("days") < _FEWEST_DAYS, "source").head(1).to_dicts():
+        saved, high, low = (row[f"excess_h_diff{end}"] for end in ("", "_low", "_high"))
+        yield (
+            f"That means {fewer(-row['ideal_trips_diff'], 'rider')} a day meeting an empty or full station, "
+            f"and {hours_saved(-saved, low and -low, high and -high)}."
+        )
+        days = counted(row["days"], f"{row['source']} day")
+        unseen = " that the plan had not seen" * (row["source"] == "recorded")
+        idle = " and no trucks by night or day" * (row["baseline"] in ("half", "status"))
+        yield (
+            f"Riders then lose {figure(row['excess_h'])} hours a day, against {figure(row['excess_h'] - saved)} "
+            f"{STARTS[row['baseline']]}{idle}, going by {days}{unseen}."
+        )
+
+
+def _lead(notes: pl.DataFrame, step: str) -> list[str]:
+    """A step's summary that says what to do, or else its first."""
+    texts: list[str] = notes.filter(kind="summary", step=step)["text"].to_list()
+    starts = ("Before", "From") if step == "dispatch" else "Before"
+    return ([text for text in texts if text.startswith(starts) or "`auto`" in text] or texts)[:2]
