@@ -47,23 +47,23 @@ def write_job(folder: Path) -> Path:
 
 
 def plan(job: Path, *settings: str) -> tuple[Measured, float, float | None]:
-    """The run, the penalty that it removes, and its certified gap."""
+    """The run, the penalty that it removes, and the share of the best improvement that is proven."""
     options = [word for setting in settings for word in ("--set", f"reposition.{setting}")]
     done = measure([*VSSBATCH, "run", job, "--json", *options])
-    row, solve = (
+    row, proof = (
         pl.read_parquet(job.parent / "results" / table / f"{json.loads(done.output)['run_id']}.parquet")
-        for table in ("repositioning", "solves")
+        for table in ("repositioning", "repositioning_headroom")
     )
-    return done, (row["initial_penalty"] - row["reached_penalty"])[0], solve["gap"][0]
+    return done, (row["initial_penalty"] - row["reached_penalty"])[0], proof["proven_share"][0]
 
 
 def figures() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as scratch:
         job = write_job(Path(scratch))
         warm_up()
-        short, removed, gap = plan(job, "time_limit_s=110")
+        short, removed, proven = plan(job, "time_limit_s=110")
         yield Figure("The whole job", short.seconds, "s")
         yield Figure("Its largest process", short.peak_gb, "GB")
-        _, best, long_gap = plan(job, "time_limit_s=600")
+        _, best, long_proven = plan(job, "time_limit_s=600")
     yield Figure("Penalty removed", removed, "a day", "in 10 minutes", best)
-    yield Figure("Certified gap", 100 * (gap or 0), "%", "in 10 minutes", 100 * (long_gap or 0))
+    yield Figure("Improvement proven", 100 * (proven or 0), "%", "in 10 minutes", 100 * (long_proven or 0))

@@ -12,7 +12,7 @@ def test_the_demo_plans_a_night_and_says_what_it_gains(tmp_path):
     assert done.returncode == 0, done.stderr
     for words in (
         "synthetic",
-        "bikes are moved",
+        "The routes move",
         "fewer failed rentals",
         "rider hours saved",
         "95% interval",

@@ -228,7 +228,7 @@ def test_a_further_run_forecasts_with_the_stored_model(stored, continued):
         set(table_of(store, "city", "forecast_calibration")["model"]) for store in (stored, continued)
     ]
     assert calibrated == [{"xgboost", "linear"}, {"linear"}]
-    assert "1 stored models are reused" in continued.runs["city"]["summary"]
+    assert "1 stored model is reused" in continued.runs["city"]["summary"]
     for name in ("forecasts", "forecast_importance"):
         assert_frame_equal(*(table_of(store, "city", name).drop("run_id") for store in (stored, continued)))
 

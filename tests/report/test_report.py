@@ -86,6 +86,7 @@ def test_a_night_opens_with_its_decision_and_hostile_names_stay_text(show, run, 
         f"lose {row['excess_h']:.1f} hours" in decision
         and f"{-row['excess_h_diff_high']:.1f} to " in decision
     )
+    assert done.summary.splitlines()[:3] == page.locator(".decision p").all_inner_texts()[:3]
     assert page.title() == "<b>night</b>: vssbatch report"
     assert all(
         name in page.inner_text("#targets") and name in page.inner_text("#reliability")

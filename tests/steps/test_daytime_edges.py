@@ -76,7 +76,7 @@ def test_next_stops_on_another_days_demand_are_pointed_out(tide, date, is_warned
 def test_idle_trucks_move_to_different_stations(tide):
     tide.write_text(CITY + DEMAND)
     said = notes(tide, NOW | {"dispatch.policy": "thesis", "dispatch.idle_moves": True})
-    assert "2 of the 2 trucks have work: 2 stops" in said
+    assert "work for 2 of 2 trucks: 2 stops" in said
 
 
 def test_a_forecaster_that_cannot_learn_is_not_silently_replaced(tide):

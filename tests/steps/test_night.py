@@ -54,7 +54,7 @@ def test_trucks_carry_bikes_against_the_tide_and_riders_gain(run):
     assert after == {station: bikes + moved.get(station, 0) for station, bikes in before.items()}
     assert by_id(inventories.filter(plan="half"), "bikes") == {"007": 5, "B": 4, "C": 5, "D": 4}
     assert (done.table("comparison").filter(plan="repositioned")["excess_h_diff_high"] < 0).all()
-    assert f"{stops['loaded'].sum()} bikes are moved" in done.summary
+    assert done.summary.startswith(f"Send 1 truck to move {stops['loaded'].sum()} bikes")
     assert "5 recorded days that the plans never saw" in done.summary
 
 

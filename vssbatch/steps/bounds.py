@@ -22,6 +22,7 @@ from vssbatch.steps.kit.sampled_days import EVALUATE, Sampled
 from vssbatch.steps.kit.settings import Settings
 from vssbatch.steps.kit.step import Step
 from vssbatch.steps.kit.work import Call
+from vssbatch.words import counted, figure
 
 MOST_STATIONS = 100
 _WORDS = {"passive": "passive regulation", "reservation": "reservation policy"}
@@ -171,8 +172,8 @@ def _say(job: Job, bounds: pl.DataFrame, days: pl.DataFrame) -> None:
             .sort("excess_h", maintain_order=True)
         )
         job.say(
-            f"With the plan {plan}, on {rows.height} {source} days, no {_WORDS[kind]} loses less than "
-            f"{rows['excess_h'].to_numpy().mean():,.2f} rider hours a day. The best policy simulated, "
+            f"With the plan {plan}, on {counted(rows.height, f'{source} day')}, no {_WORDS[kind]} loses less than "
+            f"{figure(rows['excess_h'].to_numpy().mean(), 2)} rider hours a day. The best policy simulated, "
             f"{policies['policy'][0]}, loses {policies['excess_h'][0]:,.2f}."
         )
     if open_days := bounds.filter(~pl.col("certified")).height:

@@ -22,7 +22,7 @@ from vssbatch.steps.kit.products import Goal, Stations
 from vssbatch.steps.kit.sampled_days import EVALUATE, Batch, Sampled
 from vssbatch.steps.kit.settings import Settings
 from vssbatch.steps.kit.step import Step
-from vssbatch.words import counted
+from vssbatch.words import counted, figure, hours_saved
 
 LEAST_GAIN_H = 1 / 3600
 """No dock is touched for less than a second a day."""
@@ -185,7 +185,7 @@ def _in_words(changes: Ints, saved: Estimate, before_h: float) -> str:
     counts = {"adding": int(changes.sum()), "moving": int(-changes[changes < 0].sum())}
     work = " and ".join(f"{verb} {counted(count, 'dock')}" for verb, count in counts.items() if count)
     return (
-        f"{work.capitalize()}, at {counted(int(np.count_nonzero(changes)), 'station')}, "
-        f"saves {saved.mean:,.2f} of {before_h:,.1f} rider hours a day on sampled days "
-        f"(95% interval {saved.low:,.2f} to {saved.high:,.2f})."
+        f"{work.capitalize()}, at {counted(int(np.count_nonzero(changes)), 'station')}: "
+        f"{hours_saved(saved.mean, saved.low, saved.high)}. Without that, riders lose {figure(before_h)} hours "
+        "a sampled day."
     )

@@ -11,6 +11,7 @@ from vssbatch.steps.design.rules import rules_of
 from vssbatch.steps.design.settings import DesignSettings
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.step import Step
+from vssbatch.words import counted, figure
 
 
 class DesignStep(Step[DesignSettings]):
@@ -64,10 +65,11 @@ class DesignStep(Step[DesignSettings]):
         }
         job.add(tables.DESIGN, pl.DataFrame([row]))
         job.say(
-            f"Build {built.height - built['existing'].sum():,} stations, "
+            f"Build {counted(built.height - int(built['existing'].sum()), 'station')}, "
             f"{built.filter(~pl.col('existing'))['at_transit'].sum():,} "
-            f"of them at transit. The network could carry {row['rides']:,.0f} rides on {row['trips']:,.0f} trips, "
-            f"and saves {saved_mean_s / 60:.1f} minutes a trip against having no station."
+            f"of them at transit. The network could carry {counted(row['rides'], 'ride')} "
+            f"on {counted(row['trips'], 'trip')}, "
+            f"and saves {figure(saved_mean_s / 60)} minutes a trip against having no station."
         )
         job.assume(
             "Rides are a potential, not a forecast: everyone is taken to choose the quickest of "

@@ -23,6 +23,7 @@ from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Calendar, History, Inventory, Outlook, Stations, Streets, Tonight
 from vssbatch.steps.kit.settings import clock, clock_s
 from vssbatch.steps.kit.step import Step
+from vssbatch.words import counted, figure, hours_saved
 
 FRESH_FORECAST = dt.timedelta(minutes=30)
 ROUNDED_UP = dt.timedelta(seconds=STEP_S)
@@ -115,8 +116,8 @@ class DispatchStep(Step[DispatchSettings]):
             needs.with_columns(station_id=stations.ids.gather(needs["station"])).drop("station"),
         )
         job.say(
-            f"From {clock(now_s)}, {stops['truck'].n_unique()} of the {len(trucks)} trucks have work: "
-            f"{stops.height} stops, loading {stops['loaded'].sum()} bikes and unloading "
+            f"From {clock(now_s)}, there is work for {stops['truck'].n_unique()} of {counted(len(trucks), 'truck')}: "
+            f"{counted(stops.height, 'stop')}, loading {counted(int(stops['loaded'].sum()), 'bike')} and unloading "
             f"{stops['unloaded'].sum()}."
         )
 
@@ -135,15 +136,11 @@ class DispatchStep(Step[DispatchSettings]):
             f"{sum(t.load for t in trucks)} more bikes."
         )
         for row in comparison.filter(pl.col("policy") != "none").to_dicts():
-            interval = (
-                ""
-                if row["saved_h_low"] is None
-                else f" (95% interval {row['saved_h_low']:,.1f} to {row['saved_h_high']:,.1f})"
-            )
+            saved = hours_saved(row["saved_h"], row["saved_h_low"], row["saved_h_high"])
             job.say(
-                f"On {row['days']:,} {row['source']} days, daytime trucks under `{row['policy']}` save "
-                f"{row['saved_h']:,.1f} of {row['saved_h'] + row['excess_h']:,.1f} rider hours a day{interval}, "
-                f"and drive {row['distance_km']:,.0f} km."
+                f"On {counted(row['days'], row['source'] + ' day')}, daytime trucks under `{row['policy']}` drive "
+                f"{row['distance_km']:,.0f} km a day, with {saved}. Without them, riders lose "
+                f"{figure(row['saved_h'] + row['excess_h'])} hours a day."
             )
 
 

@@ -31,6 +31,7 @@ from vssbatch.steps.forecast.settings import ForecastSettings
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Calendar, History, Outlook, Stations, Weather
 from vssbatch.steps.kit.step import Step
+from vssbatch.words import counted
 
 LEAST_DAYS, MOST_STATION_DAYS = 2, 200_000
 
@@ -171,7 +172,8 @@ class ForecastStep(Step[ForecastSettings]):
         kept = job.work.look(store.load_models, folder, list(tasks), until, self.settings.retrain_days)
         if kept:
             job.assume(
-                f"{len(kept):,} stored models are reused. `forecast.retrain_days = 0` trains them again."
+                f"{counted(len(kept), 'stored model')} {'is' if len(kept) == 1 else 'are'} reused. "
+                "`forecast.retrain_days = 0` trains again."
             )
         lacking = {
             name: self._calibrated(job, recorded, task, "xgboost")
@@ -284,7 +286,8 @@ def _averaged(scores: pl.DataFrame) -> pl.DataFrame:
 def _in_words(summary: pl.DataFrame, days: int) -> list[str]:
     plain = dict(summary.filter(model="last-value").select("horizon_minutes", "rmse").rows())
     return [
-        f"{minutes} minutes ahead, forecasts for the last {days} days missed by {rmse:.1%} of capacity (RMSE)"
+        f"{minutes} minutes ahead, forecasts for the last {counted(days, 'day')} "
+        f"missed by {rmse:.1%} of capacity (RMSE)"
         + (f", against {plain[minutes]:.1%} for no change" if minutes in plain else "")
         + f". Their 90% interval held {coverage:.0%} of the cases."
         for minutes, rmse, coverage in summary.filter(model="xgboost")

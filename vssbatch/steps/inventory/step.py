@@ -18,6 +18,7 @@ from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Goal, Inventory, Penalties, Stations
 from vssbatch.steps.kit.sampled_days import Sampled
 from vssbatch.steps.kit.step import Step
+from vssbatch.words import counted, figure, hours_saved
 
 USUAL_FAILURE_H = 0.1
 """Stands in where no simulated rider fails."""
@@ -88,7 +89,7 @@ class InventoryStep(Step[InventorySettings]):
             bikes = alone.solution
         else:
             bikes = self._choose(job, penalty, alone.solution)
-        job.say(f"The targets put {bikes.sum():,} bikes in the stations.")
+        job.say(f"The targets put {counted(bikes.sum(), 'bike')} in the stations.")
         network = penalty
         if settings.counts_the_network or settings.curves == "network":
             network = self._network_curves(job, penalty, bikes, alone.solution)
@@ -146,8 +147,9 @@ class InventoryStep(Step[InventorySettings]):
             )
         else:
             job.say(
-                f"A planner who foresaw {days} sampled days and chose every rider's way would lose {solved.bound:,.1f} "
-                "hours a day. That is only an approximate bound, since each rider has just her five quickest ways."
+                f"A planner who foresaw {days} sampled days and chose every rider's way would lose "
+                f"{figure(solved.bound or 0)} hours a day. That is only an approximate bound, since "
+                "each rider has just her five quickest ways."
             )
         return solved.solution
 
@@ -161,8 +163,8 @@ class InventoryStep(Step[InventorySettings]):
         if self.settings.method != "single-station":
             gain = paired_difference(hours[1], hours[0])
             job.say(
-                f"On {days:,} fresh sampled days they save {gain.mean:,.2f} rider hours a day (95% interval "
-                f"{gain.low:,.2f} to {gain.high:,.2f}) of the {hours[1].mean():,.1f} that single-station targets lose."
+                f"On {counted(days, 'fresh sampled day')}, against the {figure(hours[1].mean())} hours a day that "
+                f"single-station targets lose: {hours_saved(gain.mean, gain.low, gain.high)}."
             )
         if self.settings.curves == "network":
             job.assume(
