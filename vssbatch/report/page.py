@@ -1,5 +1,6 @@
 """The whole page."""
 
+import re
 from importlib.resources import files
 
 import jinja2
@@ -31,13 +32,16 @@ def render(run: Run, variant: str | None = None) -> str:
         )
         sections = [section for make in makers for section in make(results)]
     opening = [*sweeps.lead(results), *(decision(results) or results.notes("summary"))]
+    # The first paragraph is the headline, so it holds one sentence.
+    headline = [part for text in opening[:1] for part in re.split(r"(?<=\.) ", text, maxsplit=1)]
     source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     template = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     ).from_string(source)
     return template.render(
         results=results,
-        opening=list(dict.fromkeys(opening)),
+        opening=opening,
+        paragraphs=[*headline, *list(dict.fromkeys(opening))[1:]],
         sections=[*sections, _quality(results)],
         Listing=Listing,
     )
