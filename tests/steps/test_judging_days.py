@@ -26,7 +26,7 @@ EVERYTHING = {
     "bounds": {},
     "docks": {"add": 2},
     "reliability": {"realizations": 10},
-    "dispatch": {"trucks": 1, "hours": ["06:00", "11:00"]},
+    "dispatch": {"trucks": 1, "hours": ["07:00", "08:00"], "days": 1, "forecaster": "rates"},
     "backtest.to": "2023-03-21",
     "backtest.histories": 1,
 }
@@ -52,8 +52,8 @@ def test_no_planning_draws_from_the_days_that_judge_it(tmp_path, monkeypatch):
             monkeypatch.setattr(module, "EVALUATE", MARKED)
     computed(write_tide(tmp_path, TIDE + BACKTEST), EVERYTHING)
 
-    assert {"inventory search", "docks", "reposition"} <= planned
-    assert {step for _, step, _ in judged} >= {"simulate", "docks", "backtest"}
+    assert {"inventory", "docks", "reposition"} <= planned
+    assert {step for _, step, _ in judged} == set(JUDGES)
     assert not planned & {EVALUATE, *(purpose.replace(MARKED, EVALUATE) for purpose, _, _ in judged)}
     for purpose, step, callers in judged:
         assert callers & JUDGES.get(step, set()) and not callers & PLANNING, f"{step} plans on {purpose}"
