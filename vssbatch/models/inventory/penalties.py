@@ -2,13 +2,11 @@
 
 import math
 
-import numpy as np
-from scipy.optimize import isotonic_regression
-
 from vssbatch.models.arrays import Floats, Ints, require
 from vssbatch.models.chain import expected_failures, station_rates
 from vssbatch.models.city import City
 from vssbatch.models.demand import Demand
+from vssbatch.models.inventory.curves import convex
 
 _PRIOR = 1e-3
 """A trace of the exact single-station curve, for the failures that are too rare to be sampled."""
@@ -40,10 +38,5 @@ def network_penalties(
     One unit is `failure_h`, the time that an average failure costs. The curves are made convex, which takes the
     sampling noise out and suits every routing method.
     """
-    penalty: Floats = np.empty(single_station.shape)
-    for station, top in enumerate(most_bikes.tolist()):
-        own = single_station[station, : top + 1]
-        curve = spill_over_h[station, : top + 1] / failure_h + _PRIOR * own
-        curve = np.append(0, np.cumsum(isotonic_regression(np.diff(curve)).x if top else []))
-        penalty[station] = np.pad(curve - curve.min() + own.min(), (0, penalty.shape[1] - top - 1), "edge")
-    return penalty
+    curves = spill_over_h[:, : single_station.shape[1]] / failure_h + _PRIOR * single_station
+    return convex(curves, most_bikes) + single_station.min(axis=1, keepdims=True)

@@ -23,11 +23,15 @@ def spill_over_s(
     days: Iterable[Trips],
     most_bikes: Ints,
     dock_changes: Sequence[int] = (),
+    after_s: Floats | None = None,
 ) -> Floats:
     """Seconds lost over all the days, [1 + change, station, starting bikes], while all others start at `inventory`.
 
     The first table is for the docks as they are, and each further one for a station with that many more. Only
     differences within a station mean anything. Columns go up to `most_bikes`, and then repeat.
+
+    With `after_s`, the later cost of each final level, a failure's knock-on effects include what it changes of that.
+    The tables still leave out a station's own `after_s`.
     """
     (bikes,) = checked_inventories([inventory], network.size)
     require(len(most_bikes) == network.size, "each station needs a highest level")
@@ -36,19 +40,24 @@ def spill_over_s(
     changed = [np.maximum(docks + change, 0) for change in dock_changes]
     total = np.zeros((1 + len(changed), network.size, top.max() + 1))
     ahead = np.empty(total.shape[1:])
+    within_docks = np.minimum(np.arange(ahead.shape[1]), docks[:, None])
     for trips in days:
         attempts = witness.watch(trips, bikes)
         cost_s, undo_s = np.empty(attempts.length[0]), np.zeros((2, len(trips.start_s)))
-        ahead.fill(0)
+        ahead[:] = 0 if after_s is None else np.take_along_axis(after_s, within_docks, axis=1)
         _price_failures(
             attempts, trips.destination, docks, top, witness.simulator.state.bikes, ahead, undo_s, cost_s
         )
-        total[0] += ahead
+        total[0] += ahead if after_s is None else pass_back(attempts, docks, top, cost_s, 0 * ahead)
         for table, capacity in zip(total[1:], changed, strict=True):
-            ahead.fill(0)
-            _go_through(attempts, capacity, top, cost_s, ahead)
-            table += ahead
+            table += pass_back(attempts, capacity, top, cost_s, 0 * ahead)
     return np.take_along_axis(total, np.minimum(np.arange(total.shape[2]), top[:, None])[None], axis=2)
+
+
+def pass_back(attempts: Attempts, docks: Ints, top: Ints, cost_s: Floats, ahead: Floats) -> Floats:
+    """Turn `ahead`, a value of each station's final level, into one of its starting level, with failures' costs."""
+    _go_through(attempts, docks, top, cost_s, ahead)
+    return ahead
 
 
 @entry

@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 
 from vssbatch.models.city import City
+from vssbatch.models.repositioning.posed import Posed
 from vssbatch.models.repositioning.rule import Rule
 from vssbatch.models.simulation.street import Midnight
 from vssbatch.steps.backtest.planners import Crew, DayTrucks, Optimiser
 from vssbatch.steps.backtest.settings import ITERATIONS_A_TRUCK, WITH_TRUCKS, BacktestSettings, Planner
 from vssbatch.steps.city.travel import check_coverage
+from vssbatch.steps.demand.step import WEEK
 from vssbatch.steps.dispatch.settings import DispatchSettings
 from vssbatch.steps.dispatch.step import area_of, trucks_of
 from vssbatch.steps.inventory.settings import InventorySettings
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Stations, Streets, Tonight
-from vssbatch.steps.reposition.places import Posed, find_places, pose
+from vssbatch.steps.reposition.places import find_places, pose
 from vssbatch.steps.reposition.settings import RepositionSettings
 from vssbatch.steps.reposition.step import own_penalties
 
@@ -29,6 +31,8 @@ class Crews:
         self._day: DispatchSettings | None = sections.get("dispatch")
         self.has_trucks = bool(self._night or self._day)
         self.terms = self._day.terms() if self._day else None
+        self.nights = self._night.nights if self._night else list(WEEK)
+        self.looks_ahead = bool(self._night and self._night.looks_ahead(sections.get("inventory")))
         if night := self._night:
             inventory = sections.get("inventory") or InventorySettings()
             limits = (settings.iteration_limit, night.iteration_limit, ITERATIONS_A_TRUCK * night.trucks)
@@ -38,8 +42,8 @@ class Crews:
                 (inventory.shortage_weight, inventory.surplus_weight),
                 own_penalties(job, night.penalties).values if night.penalties else None,
             )
-            if night.objective == "reliability":
-                job.warn("The backtest's trucks work to riders' failures, not to `[reliability]`.")
+            if night.objective == "reliability" or (inventory.curves == "network" and not self.looks_ahead):
+                job.warn("The backtest's trucks work to single-station penalties, unlike this job's own.")
         if day := self._day:
             stations, streets = job.get(Stations), job.get(Streets)
             self._starts = [job.station(stations, "dispatch.at", each) for each in day.at or ()]
@@ -50,7 +54,7 @@ class Crews:
         if self._night is None:
             return None
         tonight = Tonight(start.bikes, np.ones(len(start.bikes), bool))
-        return pose(job, self._night, self._places, tonight, np.zeros((len(start.bikes), 1)))
+        return pose(job, self._night, self._places, tonight)
 
     def of(self, job: Job, planner: Planner, city: City, rule: Rule | None) -> Crew:
         if planner not in WITH_TRUCKS:

@@ -2,19 +2,26 @@
 
 import datetime as dt
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from vssbatch.models.arrays import Floats, Ints
+from vssbatch.models.arrays import Floats
 from vssbatch.models.chain import StationRates, expected_failures
 from vssbatch.models.dispatch.problem import Area, Policy, Terms, Truck
-from vssbatch.models.repositioning import Checked, Plan, Repositioning, check_plan, plan_routes
+from vssbatch.models.look_ahead.foresight import Agenda, Foresight
+from vssbatch.models.look_ahead.tonight import tonights_penalty
+from vssbatch.models.repositioning import Checked, check_plan, plan_routes
+from vssbatch.models.repositioning.posed import Posed, Stock
 from vssbatch.models.repositioning.rule import Rule, routes_by_rule
+from vssbatch.models.simulation import Network
 from vssbatch.models.solving import Stop
 from vssbatch.models.streams import stream_key
 from vssbatch.steps.backtest.lessons import Lesson
-from vssbatch.steps.reposition.places import Posed
+from vssbatch.steps.reposition.look_ahead import TRIAL_ITERATIONS, quick_iterations
+
+LAST_SEARCH = 0.4
+"""The share of a night's iterations that is left after looking ahead, which takes about the rest of their time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +31,7 @@ class Optimiser:
     iterations: int
     weights: tuple[float, float]
     penalty: Floats | None
+    foresight: Foresight | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,38 +53,32 @@ class Crew:
 
 @dataclass(frozen=True, eq=False)
 class Night:
-    """All that a planner knows. `is_off` begins with `date`, and says which of the `lessons` each day has."""
+    """All that a planner knows. The agenda begins with `date`, and its kinds are places in `lessons`."""
 
     date: dt.date
-    bikes: Ints
-    docks: Ints
-    stores: Ints
-    is_off: tuple[bool, ...]
+    stock: Stock
+    agenda: Agenda
     lessons: tuple[Lesson, ...]
 
 
-def plan_night(way: Rule | Optimiser, night: Night, posed: Posed, seed: int) -> Checked:
+def plan_night(way: Rule | Optimiser, night: Night, posed: Posed, network: Network, seed: int) -> Checked:
     """Route the trucks of `posed` from the night's state."""
-    rates = night.lessons[night.is_off[0]].rates
-    served = posed.places[: posed.stations]
-    problem = replace(
-        posed.problem,
-        bikes=np.append(night.bikes[served], night.stores),
-        capacity=np.append(night.docks[served], posed.problem.capacity[posed.stations :]),
-    )
-    own = StationRates(rates.edges_s, rates.rentals[served], rates.returns[served])
+    stock, tomorrow = night.stock, night.lessons[night.agenda.kinds[0]]
     if isinstance(way, Rule):
-        return check_plan(problem, routes_by_rule(problem, own, way))
-    return check_plan(
-        problem, _optimised(way, problem, served, own, stream_key(seed, f"night of {night.date}"))
-    )
-
-
-def _optimised(way: Optimiser, problem: Repositioning, served: Ints, rates: StationRates, seed: int) -> Plan:
-    if way.penalty is None:
-        failures = expected_failures(rates, problem.capacity[: len(served)], problem.bikes[: len(served)])
-        penalty = way.weights[0] * failures[0] + way.weights[1] * failures[1]
-    else:
-        penalty = way.penalty[served]
-    problem = replace(problem, penalty=np.pad(penalty, ((0, problem.size - len(served)), (0, 0))))
-    return plan_routes(problem, Stop(math.inf, way.iterations), seed).solution
+        problem, rates = posed.at(stock, np.zeros((network.size, 1))), tomorrow.rates
+        served = StationRates(rates.edges_s, rates.rentals[posed.served], rates.returns[posed.served])
+        return check_plan(problem, routes_by_rule(problem, served, way))
+    seed, iterations, penalty = stream_key(seed, f"night of {night.date}"), way.iterations, way.penalty
+    if way.foresight:
+        trials, iterations = (
+            quick_iterations(posed, TRIAL_ITERATIONS, iterations),
+            round(LAST_SEARCH * iterations),
+        )
+        penalty = tonights_penalty(
+            way.foresight, night.agenda, posed, stock, network, tomorrow.sampler, trials, seed
+        )
+    elif penalty is None:
+        shortages, surpluses = expected_failures(tomorrow.rates, stock.docks, stock.bikes)
+        penalty = way.weights[0] * shortages + way.weights[1] * surpluses
+    problem = posed.at(stock, penalty)
+    return check_plan(problem, plan_routes(problem, Stop(math.inf, iterations), seed).solution)

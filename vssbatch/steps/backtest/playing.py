@@ -8,6 +8,7 @@ import polars as pl
 from vssbatch.models.arrays import Floats, Ints, require
 from vssbatch.models.dispatch.day import Day
 from vssbatch.models.dispatch.policies import Dispatcher
+from vssbatch.models.repositioning.posed import Posed, Stock
 from vssbatch.models.repositioning.rule import Rule, tune_rule
 from vssbatch.models.simulation import Network
 from vssbatch.models.simulation.state import SHORTAGES, SURPLUSES
@@ -16,7 +17,6 @@ from vssbatch.models.streams import stream
 from vssbatch.steps.backtest.lessons import Lesson
 from vssbatch.steps.backtest.planners import Crew, DayTrucks, Night, plan_night
 from vssbatch.steps.backtest.stretches import RECORDED, Stretch
-from vssbatch.steps.reposition.places import Posed
 
 LOOKS_S = np.arange(300.0, DAY_S, 600)
 
@@ -32,6 +32,10 @@ class Carried:
     @property
     def fleet(self) -> int:
         return self.night.fleet + int(self.stores.sum()) + sum(self.loads)
+
+    @property
+    def stock(self) -> Stock:
+        return Stock(self.night.bikes, self.night.docks, self.stores)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,18 +81,20 @@ def _play(
 ) -> Played:
     street, rows = Street(network), []
     for number, (trips, end_s) in enumerate(stretch.days(history, lessons, network, seed)):
-        date, lesson = stretch.dates[number], lessons[stretch.is_off[number]]
+        date, agenda = stretch.dates[number], stretch.agenda.after(number)
         night, stores, loads, handled, driving_s = carried.night, carried.stores, carried.loads, 0, 0.0
-        if crew.night and posed:
-            known = Night(date, night.bikes, night.docks, stores, stretch.is_off[number:], lessons)
-            checked = plan_night(crew.night, known, posed, seed)
-            bikes = night.bikes.copy()
-            bikes[posed.places[: posed.stations]], stores = np.split(checked.final_bikes, [posed.stations])
-            handled, driving_s = np.abs(bikes - night.bikes).sum(), checked.driving_s.sum()
-            night = replace(night, bikes=bikes)
+        if crew.night and posed and agenda.has_trucks[0]:
+            checked = plan_night(
+                crew.night, Night(date, carried.stock, agenda, lessons), posed, network, seed
+            )
+            stock = posed.left(carried.stock, checked.final_bikes)
+            handled, driving_s = np.abs(stock.bikes - night.bikes).sum(), checked.driving_s.sum()
+            night, stores = replace(night, bikes=stock.bikes), stock.stores
         street.begin(night, trips, end_s, stretch.changes_on(date, crew.is_operator), looks_s)
         if crew.day:
-            day = _day(crew.day, street, lesson, loads, stream(seed, "dispatch", date.toordinal()))
+            day = _day(
+                crew.day, street, lessons[agenda.kinds[0]], loads, stream(seed, "dispatch", date.toordinal())
+            )
             day.drive()
             loads = tuple(truck.load for truck in day.trucks)
             handled, driving_s = handled + sum(map(abs, day.moved)), driving_s + day.drive_s

@@ -13,30 +13,32 @@ import polars as pl
 
 from vssbatch.inputs.calendar import select_days
 from vssbatch.models.city import City
+from vssbatch.models.look_ahead.foresight import DAYS_AHEAD, Agenda
 from vssbatch.models.simulation import build_network
 from vssbatch.models.simulation.street import Midnight
 from vssbatch.steps.backtest import model_check, observed, tables
 from vssbatch.steps.backtest.crews import Crews
-from vssbatch.steps.backtest.lessons import Hindsight
-from vssbatch.steps.backtest.planners import Crew
+from vssbatch.steps.backtest.lessons import lesson_of
+from vssbatch.steps.backtest.planners import Crew, Optimiser
 from vssbatch.steps.backtest.playing import Carried, play_stretch, tuned_rule
 from vssbatch.steps.backtest.settings import USUAL_DAYS, WITH_TRUCKS, BacktestSettings, Planner
 from vssbatch.steps.backtest.stretches import RECORDED, Stretch, read_rides
 from vssbatch.steps.city.availability import Availability
 from vssbatch.steps.city.step import need_history
 from vssbatch.steps.city.travel import RidingStep
+from vssbatch.steps.demand.hindsight import Hindsight
 from vssbatch.steps.demand.step import DemandSettings
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import History, Stations, Streets, Tonight
-from vssbatch.steps.kit.service_day import is_day_off
+from vssbatch.steps.kit.service_day import ServiceDay
 from vssbatch.steps.kit.step import Step
 from vssbatch.steps.kit.work import Call
+from vssbatch.steps.reposition.look_ahead import agenda_from, foresee
 
 T = TypeVar("T")
 Dates = tuple[dt.date, ...]
 
 TUNING_DAYS = 28
-DAYS_AHEAD = 14
 AT_ONCE = 64
 LEAST_COVERED = 0.5
 
@@ -70,7 +72,7 @@ class BacktestStep(Step[BacktestSettings]):
         self._dates, step = self._choose_dates(job), self.settings.refit_days
         self._cuts = [self._dates[first : first + step] for first in range(0, len(self._dates), step)]
         self._hindsight = [
-            Hindsight(job, self._demand, dates[0], is_off) for dates in self._cuts for is_off in (False, True)
+            self._eve(job, dates[0], is_off) for dates in self._cuts for is_off in (False, True)
         ]
         self._riding = RidingStep(self.sections["city"])
         self._riding.read(self._hindsight[0].job)
@@ -79,6 +81,17 @@ class BacktestStep(Step[BacktestSettings]):
         watched = 0 if availability is None else availability.days["date"].is_in(list(self._dates)).sum()
         self._is_watched = watched >= LEAST_COVERED * len(self._dates)
         self._planners = self._choose_planners(job)
+
+    def _eve(self, job: Job, date: dt.date, is_off: bool) -> Hindsight:
+        whole_days = self._demand.model_copy(update={"hours": DemandSettings().hours})
+        hindsight = Hindsight(job, whole_days, ServiceDay(date, date - dt.timedelta(1), True), is_off)
+        if hindsight.is_blank:
+            raise job.refuse(
+                "backtest.from",
+                f"the first night needs earlier days to learn from, but [demand] leaves no day before {date}; "
+                f"{job.get(History).span()}.",
+            )
+        return hindsight
 
     def _choose_dates(self, job: Job) -> Dates:
         history = need_history(job)
@@ -118,7 +131,9 @@ class BacktestStep(Step[BacktestSettings]):
         self._riding.compute(self._hindsight[0].job)
         city = self._hindsight[0].job.get(City)
         network = job.work.call(build_network, city)
-        learnt = _side_by_side(lambda each: each.learn(city, self._crews.terms), self._hindsight)
+        learnt = _side_by_side(
+            lambda each: job.work.call(lesson_of, each.demand(), city, self._crews.terms), self._hindsight
+        )
         lessons = list(zip(learnt[::2], learnt[1::2], strict=True))
         seen = self._observe(job)
         earlier = self._earlier(job)
@@ -129,7 +144,7 @@ class BacktestStep(Step[BacktestSettings]):
         stretches = [self._stretch(dates, rides, changes) for dates in self._cuts]
         start = self._start(job, seen)
         posed = self._crews.pose(job, start)
-        carried = Carried(start, posed.problem.bikes[posed.stations :] if posed else np.zeros(0, np.int64))
+        carried = Carried(start, posed.stores if posed else np.zeros(0, np.int64))
 
         def play(turn: tuple[Planner, int]) -> pl.DataFrame:
             planner, history = turn
@@ -141,6 +156,22 @@ class BacktestStep(Step[BacktestSettings]):
             state = replace(carried, loads=tuple(truck.load for truck in crew.day.trucks) if crew.day else ())
             parts = []
             for stretch, known in zip(stretches, lessons, strict=True):
+                if (
+                    planner == "auto"
+                    and self._crews.looks_ahead
+                    and posed
+                    and isinstance(crew.night, Optimiser)
+                ):
+                    kinds = [(each.rates, each.sampler) for each in known]
+                    now = (
+                        stretch.agenda.after(0),
+                        posed,
+                        state.stock,
+                        network,
+                        crew.night.iterations,
+                        job.seed,
+                    )
+                    crew = replace(crew, night=replace(crew.night, foresight=foresee(job.work, kinds, *now)))
                 played = job.work.call(
                     play_stretch, crew, history, state, stretch, network, posed, job.seed, *known
                 )
@@ -163,7 +194,11 @@ class BacktestStep(Step[BacktestSettings]):
             Call(model_check.gather, stretch, sightings[first : first + step], network, job.seed, *known)
             for first, stretch, known in zip(count(0, step), stretches, lessons, strict=False)
         ]
-        model_check.report(job, job.work.together(checks), np.array(self._is_off(self._dates)))
+        model_check.report(
+            job,
+            job.work.together(checks),
+            np.array(self._agenda(self._dates).kinds[: len(self._dates)], bool),
+        )
         self._note_assumptions(job)
 
     def _observe(self, job: Job) -> observed.Observed | None:
@@ -176,19 +211,18 @@ class BacktestStep(Step[BacktestSettings]):
 
     def _earlier(self, job: Job) -> Dates:
         """The days on which the rule is tuned."""
-        eve = self._dates[0] - dt.timedelta(1)
-        return select_days(
-            self._hindsight[0].job.get(History).survey.days, range(7), None, eve, (), None
-        ).dates[-TUNING_DAYS:]
+        known = self._hindsight[0].job.get(History).survey.days
+        served = select_days(known, range(7), None, None, (), None).dates
+        dates = (served[-1] - dt.timedelta(day) for day in reversed(range(TUNING_DAYS)))
+        return tuple(date for date in dates if date >= served[0])
 
-    def _is_off(self, dates: Dates) -> tuple[bool, ...]:
-        return tuple(is_day_off(date, self._demand.holidays) for date in dates)
+    def _agenda(self, dates: Dates) -> Agenda:
+        return agenda_from(dates[0], len(dates) + DAYS_AHEAD, self._demand.holidays, self._crews.nights)
 
     def _stretch(self, dates: Dates, rides: pl.DataFrame, changes: pl.DataFrame | None) -> Stretch:
         within = pl.col("date").is_between(dates[0], dates[-1])
-        ahead = tuple(dates[-1] + dt.timedelta(day) for day in range(1, DAYS_AHEAD))
         own = None if changes is None else changes.filter(within).drop("day")
-        return Stretch(dates, self._is_off(dates + ahead), rides.filter(within), own)
+        return Stretch(dates, self._agenda(dates), rides.filter(within), own)
 
     def _start(self, job: Job, seen: observed.Observed | None) -> Midnight:
         docks, tonight = job.get(Stations).capacity, job.find(Tonight)

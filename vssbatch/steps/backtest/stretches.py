@@ -9,6 +9,7 @@ import polars as pl
 
 from vssbatch.inputs.trips.recorded import recorded_rides
 from vssbatch.models.arrays import Floats
+from vssbatch.models.look_ahead.foresight import Agenda
 from vssbatch.models.simulation import Network
 from vssbatch.models.simulation.sampling import each_sampled_day
 from vssbatch.models.simulation.street import Changes
@@ -23,13 +24,13 @@ RECORDED = -1
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """`is_off` goes on for some days after the last date, for planners that look ahead.
+    """`agenda` goes on for two weeks after the last date, for planners that look ahead.
 
     `rides` are the rows of `recorded_rides`, and `changes` those of `Observed` with their `date`.
     """
 
     dates: tuple[dt.date, ...]
-    is_off: tuple[bool, ...]
+    agenda: Agenda
     rides: pl.DataFrame
     changes: pl.DataFrame | None
 
@@ -37,7 +38,7 @@ class Stretch:
         self, history: int, lessons: tuple[Lesson, ...], network: Network, seed: int
     ) -> Iterator[tuple[Trips, Floats | None]]:
         """Each day's trips, and their ends if they are recorded."""
-        for date, is_off in zip(self.dates, self.is_off, strict=False):
+        for date, kind in zip(self.dates, self.agenda.kinds, strict=False):
             if history == RECORDED:
                 rows = self.rides.filter(date=date).drop("date")
                 *columns, end_s = (each.to_numpy() for each in rows)
@@ -47,7 +48,7 @@ class Stretch:
             else:
                 purpose = f"{EVALUATE} history {history}"
                 yield (
-                    next(each_sampled_day(lessons[is_off].sampler, seed, purpose, date.toordinal(), 1)),
+                    next(each_sampled_day(lessons[kind].sampler, seed, purpose, date.toordinal(), 1)),
                     None,
                 )
 

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from vssbatch.inputs.calendar import check_holidays, select_days
 from vssbatch.inputs.files.quality import Read
-from vssbatch.inputs.trips.rates import count_demand
+from vssbatch.inputs.trips.rates import SlottedTrips, count_demand, count_slotted, slot_trips
 from vssbatch.models.demand import Demand
 from vssbatch.results.schema import NUMBER, Column, Table, text
 from vssbatch.steps.city.availability import Availability, with_hidden_demand
@@ -28,6 +28,10 @@ _NAMES = _GROUPS | {name: (day,) for day in WEEK for name in (day, day[:3])}
 FEW_DAYS = 10
 HISTORY_DAYS = 56
 LATE_DAYS = 7
+MOST_DAYS = 130
+"""The fitted model looks no further back: half a year of weekdays, which also bounds its memory."""
+MOST_SHARED_TRIPS = 10_000_000
+"""More trips than this are counted as they are read, which takes less memory."""
 
 
 def _as_weekdays(value: Any) -> list[Weekday]:
@@ -42,6 +46,7 @@ def _known_holidays(code: str) -> str:
     return code
 
 
+Weekdays = Annotated[list[Weekday], BeforeValidator(_as_weekdays, json_schema_input_type=str | list[str])]
 Holidays = Annotated[str, AfterValidator(_known_holidays)]
 
 
@@ -63,9 +68,7 @@ class Period(Settings):
 class DemandSettings(Period):
     """Which recorded days stand for the day that is planned."""
 
-    days: (
-        Annotated[list[Weekday], BeforeValidator(_as_weekdays, json_schema_input_type=str | list[str])] | None
-    ) = None
+    days: Weekdays | None = None
     """"weekdays", "weekends", "all", or a list of weekday names. Default: the kind of the service day, for which
     a holiday counts as a weekend; without one, "weekdays"."""
     history_days: int | None = Field(None, ge=1, le=36_500)
@@ -161,7 +164,7 @@ class DemandStep(Step[DemandSettings]):
         if not job.find(History):
             return
         calendar, stations = job.get(Calendar), job.get(Stations)
-        rates = job.work.call(count_trips, job.get(History), calendar.dates, calendar.edges_s)
+        rates = self._count(job, job.get(History), calendar)
         if rates.frame.is_empty():
             raise job.refuse("demand.hours", "no trip starts within these hours.")
         job.count_kept("trips", rates.counts, rates.notes)
@@ -183,6 +186,15 @@ class DemandStep(Step[DemandSettings]):
         if job.service_day:
             job.say(f"The plan is for {job.service_day.date:%A} {job.service_day.date}.")
         job.say(f"Riders make {demand.trips_per_day.sum():,.0f} trips a day, going by {self._days}.")
+
+    def _count(self, job: Job, history: History, calendar: Calendar) -> Read:
+        """If the fitted model will want the same trips, one reading of the files serves both."""
+        when = (calendar.dates, calendar.edges_s)
+        trips = history.survey.days.filter(pl.col("date").is_in(list(calendar.dates)))["trips"].sum()
+        if self.settings.model == "poisson" or len(calendar.dates) > MOST_DAYS or trips > MOST_SHARED_TRIPS:
+            return job.work.call(count_trips, history, *when)
+        slotted = job.work.call(sort_trips, history, *when)
+        return job.work.call(count_slotted, slotted, history.survey.timezone, *when)
 
 
 def _weekdays(job: Job, settings: DemandSettings) -> tuple[int, ...]:
@@ -218,6 +230,10 @@ def days_in_words(dates: tuple[dt.date, ...]) -> str:
 
 def count_trips(history: History, dates: tuple[dt.date, ...], edges_s: tuple[int, ...]) -> Read:
     return count_demand(history.survey, dates, edges_s)
+
+
+def sort_trips(history: History, dates: tuple[dt.date, ...], edges_s: tuple[int, ...]) -> SlottedTrips:
+    return slot_trips(history.survey, dates, edges_s)
 
 
 def as_demand(rates: Read, stations: int, edges_s: tuple[int, ...]) -> Demand:

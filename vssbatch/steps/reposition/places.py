@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.repositioning import Repositioning, Truck
+from vssbatch.models.repositioning.posed import Posed
 from vssbatch.steps.city.travel import DEPOT_IDS, check_coverage, driving_times
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Stations, Streets, Tonight
@@ -22,15 +22,6 @@ class Places:
     depots: list[int]
     """The place of each depot of the settings."""
     closed: list[int]
-
-
-@dataclass(frozen=True, eq=False)
-class Posed:
-    """The problem's nodes are the open stations, then the depots' stores. `places` says where each is."""
-
-    problem: Repositioning
-    places: Ints
-    stations: int
 
 
 def find_places(job: Job, settings: RepositionSettings) -> Places:
@@ -74,15 +65,17 @@ def _position(job: Job, depot: Depot, row: int, is_alone: bool) -> tuple[float, 
     return lat, lon
 
 
-def pose(job: Job, settings: RepositionSettings, places: Places, tonight: Tonight, penalty: Floats) -> Posed:
+def pose(job: Job, settings: RepositionSettings, places: Places, tonight: Tonight) -> Posed:
+    """With no penalties yet."""
+    size = len(tonight.bikes)
     visited = np.setdiff1d(np.flatnonzero(tonight.is_open), places.closed).astype(np.int64)
     nodes, bikes, capacity = (
-        list(each[visited]) for each in (np.arange(len(penalty)), tonight.bikes, job.get(Stations).capacity)
+        list(each[visited]) for each in (np.arange(size), tonight.bikes, job.get(Stations).capacity)
     )
     everything = sum(bikes) + sum(depot.bikes for depot in settings.depot)
     homes = []
     for depot, place in zip(settings.depot, places.depots, strict=True):
-        has_store = place >= len(penalty) or depot.bikes > 0 or depot.capacity is not None
+        has_store = place >= size or depot.bikes > 0 or depot.capacity is not None
         if has_store or place not in visited:
             nodes.append(place)
             bikes.append(depot.bikes)
@@ -91,9 +84,9 @@ def pose(job: Job, settings: RepositionSettings, places: Places, tonight: Tonigh
     problem = Repositioning(
         bikes=np.array(bikes),
         capacity=np.array(capacity),
-        penalty=np.pad(penalty[visited], ((0, len(nodes) - len(visited)), (0, 0))),
+        penalty=np.zeros((len(nodes), 1)),
         drive_s=job.work.call(driving_times, places.streets, np.array(nodes)),
-        trucks=tuple(Truck(size, homes[depot]) for size, depot in settings.fleet()),
+        trucks=tuple(Truck(room, homes[depot]) for room, depot in settings.fleet()),
         shift_s=settings.shift_s,
         load_s=settings.load_s,
         unload_s=settings.unload_s,

@@ -6,6 +6,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from vssbatch.models.repositioning.formulations import Formulation
 from vssbatch.steps.city.travel import DEPOT_IDS
+from vssbatch.steps.demand.step import WEEK, Weekdays
+from vssbatch.steps.inventory.settings import InventorySettings
 from vssbatch.steps.kit.settings import Id, Locations, Settings, as_list
 
 
@@ -67,13 +69,18 @@ class RepositionSettings(Settings):
     closed: list[Id] = Field(default=[])
     """Stations where trucks must not stop, beside those that the status reports closed."""
     time_limit_s: float = Field(60, ge=0)
-    """The time to search, for the whole step. Compiling on first use comes on top."""
+    """The time to search for routes, for the whole step. The look-ahead and compiling on first use come on top."""
     iteration_limit: int | None = Field(None, ge=0)
     """Stop after this many iterations. A search that ends by this limit is exactly repeatable."""
     penalties: Locations | None = None
     """A table of station_id, bikes and penalty, which replaces the computed penalties."""
     objective: Literal["penalties", "reliability"] = "penalties"
     """With "reliability", a station's penalty is its chance of failing in the first period of [reliability]."""
+    look_ahead: bool | None = None
+    """Whether the trucks work to riders' lost time over the coming days. With false, they work to the table
+    `penalties`, which is about tomorrow alone. Default: true, unless [inventory] sets `curves` or weights."""
+    nights: Weekdays = Field(default=list(WEEK))
+    """The days before which the trucks have a shift, such as "weekdays". The look-ahead and a backtest go by it."""
     phases: Literal[1, 2] = 1
     """For a MILP. With 2, routes are chosen with fractional bikes first, and whole bikes are then fitted to them."""
     period_s: float = Field(300, gt=0)
@@ -104,6 +111,10 @@ class RepositionSettings(Settings):
             )
         if self.penalties and self.objective == "reliability":
             raise ValueError('give either `penalties` or objective = "reliability"')
+        if self.look_ahead and (self.penalties or self.objective == "reliability"):
+            raise ValueError(
+                '`look_ahead` makes its own penalties: leave out `penalties` and objective = "reliability"'
+            )
         based = [depot.trucks for depot in self.depot if depot.trucks is not None]
         if sum(based) > self.trucks or (len(based) == len(self.depot) and sum(based) < self.trucks):
             raise ValueError(f"the depots have {sum(based)} trucks, but `trucks` is {self.trucks}")
@@ -114,6 +125,15 @@ class RepositionSettings(Settings):
         if self.method == "auto" or self.method == "heuristic":
             return None
         return Formulation(self.method, self.phases, self.period_s, self.arc_deletion, self.max_stops)
+
+    def looks_ahead(self, inventory: InventorySettings | None) -> bool:
+        if self.penalties or self.objective == "reliability" or not self.trucks:
+            return False
+        is_shaped = inventory is not None and (
+            "curves" in inventory.model_fields_set
+            or (inventory.shortage_weight, inventory.surplus_weight) != (1, 1)
+        )
+        return not is_shaped if self.look_ahead is None else self.look_ahead
 
     def fleet(self) -> list[tuple[int, int]]:
         """Each truck's capacity, and the position of its depot. Trucks are numbered depot by depot."""

@@ -1,26 +1,48 @@
 """Which routes should tonight's trucks drive?"""
 
+from dataclasses import replace
+
 import numpy as np
 
 from vssbatch.inputs.penalties import read_penalties
+from vssbatch.models.arrays import Floats
 from vssbatch.models.repositioning import Plan, Repositioning, check_plan
 from vssbatch.models.repositioning.formulations import TooLarge, check_size, is_convex
+from vssbatch.models.repositioning.posed import Posed, Stock
 from vssbatch.models.solving import Solved, Stop
+from vssbatch.results.schema import NUMBER, Column, Table
+from vssbatch.steps.demand.step import DemandSettings
+from vssbatch.steps.inventory.step import PENALTIES, penalty_rows
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Inventory, Penalties, Stations, Streets, Tonight, Unreliability
 from vssbatch.steps.kit.step import Step
+from vssbatch.steps.reposition.look_ahead import penalty_with_look_ahead
 from vssbatch.steps.reposition.methods import Part, by_auto, by_formulation, route_trucks
 from vssbatch.steps.reposition.places import find_places, pose
 from vssbatch.steps.reposition.settings import RepositionSettings
 from vssbatch.steps.reposition.tables import REPOSITIONING, REPOSITIONING_HEADROOM, ROUTE_STOPS, report
 from vssbatch.words import counted
 
+TRUCK_PENALTIES = Table(
+    "truck_penalties",
+    "What the trucks worked to, if they looked ahead. Without this table it was `penalties`, or the user's own.",
+    (
+        *PENALTIES.columns[:2],
+        Column(
+            "penalty",
+            NUMBER,
+            "average failures",
+            "Riders' lost time over the coming days, above the best level's.",
+        ),
+    ),
+)
+
 
 class RepositionStep(Step[RepositionSettings]):
     name = section = "reposition"
     settings_type = RepositionSettings
     provides = (Inventory,)
-    tables = (ROUTE_STOPS, REPOSITIONING, REPOSITIONING_HEADROOM)
+    tables = (ROUTE_STOPS, REPOSITIONING, REPOSITIONING_HEADROOM, TRUCK_PENALTIES)
 
     def is_requested(self) -> bool:
         """Without a status there is no tonight to plan, and the trucks are there for the backtest."""
@@ -52,17 +74,25 @@ class RepositionStep(Step[RepositionSettings]):
 
     def compute(self, job: Job) -> None:
         settings = self.settings
-        penalties = self._penalties if settings.penalties else job.get(self._curves)
-        posed = pose(job, settings, self._places, job.get(Tonight), penalties.values)
+        tonight = job.get(Tonight)
+        posed = pose(job, settings, self._places, tonight)
+        stock = Stock(tonight.bikes, job.get(Stations).capacity, posed.stores)
+        posed = replace(posed, problem=posed.at(stock, self._penalty(job, posed, stock)))
         solved, parts = self._solve(job, posed.problem)
         checked = check_plan(posed.problem, solved.solution)
-        bikes = job.get(Tonight).bikes.copy()
-        bikes[posed.places[: posed.stations]] = checked.final_bikes[: posed.stations]
-        job.put(Inventory("repositioned", bikes))
+        job.put(Inventory("repositioned", posed.left(stock, checked.final_bikes).bikes))
         job.add_solve(settings.method, solved)
         for part in parts:
             job.add_solve(part.method, part.solved, part.cluster)
         report(job, settings, self._places, posed, solved, checked)
+
+    def _penalty(self, job: Job, posed: Posed, stock: Stock) -> Floats:
+        if not self.settings.looks_ahead(self.sections.get("inventory")):
+            return (self._penalties if self.settings.penalties else job.get(self._curves)).values
+        demand = self.sections.get("demand") or DemandSettings()
+        penalty = penalty_with_look_ahead(job, self.settings, demand, posed, stock)
+        job.add(TRUCK_PENALTIES, penalty_rows(replace(job.get(Stations), bikes=stock.bikes), penalty))
+        return penalty
 
     def _solve(self, job: Job, problem: Repositioning) -> tuple[Solved[Plan], list[Part]]:
         settings = self.settings

@@ -7,12 +7,13 @@ import polars as pl
 
 from vssbatch.models.repositioning import Checked, Plan
 from vssbatch.models.repositioning.measures import Measures, measure
+from vssbatch.models.repositioning.posed import Posed
 from vssbatch.models.solving import Solved, Stop
 from vssbatch.results.schema import INTEGER, NUMBER, Column, Table, flag, text
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import PenaltyUnit
 from vssbatch.steps.reposition import headroom
-from vssbatch.steps.reposition.places import Places, Posed
+from vssbatch.steps.reposition.places import Places
 from vssbatch.steps.reposition.settings import RepositionSettings
 from vssbatch.words import counted, figure, share_proven
 
