@@ -24,7 +24,8 @@ from vssbatch.models.out_and_back import traffic
 from vssbatch.models.simulation import build_network, build_sampler, sample_days, simulate
 from vssbatch.models.simulation.sampling import each_sampled_day
 from vssbatch.models.travel import build_city, fit_riding
-from vssbatch.steps.demand.model import MOST_DAYS, fit_model, fitted_demand
+from vssbatch.steps.demand.model import fit_model, fitted_demand
+from vssbatch.steps.demand.step import MOST_DAYS, sort_trips
 from vssbatch.steps.inventory.methods import by_search
 from vssbatch.steps.inventory.settings import InventorySettings
 from vssbatch.steps.kit.products import Calendar, History
@@ -109,7 +110,8 @@ def figures_of(name: str) -> Iterator[Figure]:
     for split in splits:
         seen = replace(calendar, dates=tuple(day for day in calendar.dates if day < split)[-MOST_DAYS:])
         later = tuple(day for day in calendar.dates if day >= split)[:HELD_OUT]
-        demand = fitted_demand(history, seen, fit_model(history, seen), None)
+        slotted = sort_trips(history, seen.dates, seen.edges_s)
+        demand = fitted_demand(slotted, seen, fit_model(slotted, seen), None)
         demands, classes = (demand, replace(demand, out_and_back=None)), station_classes(traffic(demand))
         recorded = recorded_days(history, later, 0, 86_400)
         sources = [

@@ -9,7 +9,7 @@ from scipy import stats
 from vssbatch.models.demand import Demand
 from vssbatch.models.demand_fit.choice import Counts, fit_demand
 from vssbatch.models.demand_fit.riding_back import riding_back_parameters, station_classes
-from vssbatch.models.out_and_back import net_flow_ratio, rides, traffic, variances_by_spell
+from vssbatch.models.out_and_back import in_spells, net_flow_ratio, rides, traffic, variances_by_spell
 from vssbatch.models.simulation import build_sampler, sample_days
 from vssbatch.models.synthetic import synthetic_city
 
@@ -101,6 +101,14 @@ def test_sampled_days_have_the_means_and_the_variances_of_the_closed_forms(livel
     rentals, returns = counted(drawn(moody, 3000), moody)[0].sum(axis=3)
     ratio = (returns - rentals).var(axis=0) / (rentals + returns).mean(axis=0)
     np.testing.assert_allclose(ratio, net_flow_ratio(moody), rtol=0.12)
+
+
+@pytest.mark.parametrize("stay_spread", [0, 0.5, 1])
+def test_a_slot_for_each_spell_keeps_the_variances(lively, stay_spread):
+    demand = replace(lively, stay_spread=stay_spread)
+    coarse = in_spells(demand)
+    assert len(coarse.slot) < len(demand.slot)
+    np.testing.assert_allclose(variances_by_spell(coarse), variances_by_spell(demand), atol=1e-5)
 
 
 def test_a_day_depends_on_its_number_alone(lively):

@@ -22,6 +22,14 @@ def plain(tmp_path):
     return write_tide(tmp_path, spec[: spec.index("[reposition]")] + spec[spec.index("[simulate]") :])
 
 
+@pytest.mark.parametrize(
+    ("section", "method"), [("", "single-station"), ("[inventory]\ndays = 20", "search")]
+)
+def test_a_night_searches_for_targets_only_if_it_asks_for_them(run, tmp_path, section, method):
+    job = write_tide(tmp_path / "night", TIDE.replace('[inventory]\nmethod = "single-station"', section))
+    assert run({"reposition.method": "heuristic"}, job).table("targets")["method"].to_list() == [method] * 4
+
+
 def test_every_method_respects_the_fleet_and_all_but_half_fill_the_uphill_stations(run):
     done = run(QUICK | {"inventory.fleet": 11, "sweep.inventory.method": METHODS})
     targets = (

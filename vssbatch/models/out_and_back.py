@@ -3,7 +3,7 @@
 Pairing adds no trip. It takes equal rates from the two directions between two stations, so every cell keeps its mean.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -90,6 +90,27 @@ class NetFlow:
         return (2 * demand.group_size - 1) * unpaired[-1], demand.spell_spread**2 * (unpaired[:-1] ** 2).sum(
             axis=0
         )
+
+
+def in_spells(demand: Demand) -> Demand:
+    """The demand with one slot for each spell. It has far fewer rates, and the same moments of net flow."""
+    spell = spell_of_slots(demand.edges_s)
+    firsts = np.unique(spell, return_index=True)[1]
+    shape = (demand.stations, demand.stations, len(firsts))
+    keys = np.ravel_multi_index((demand.origin, demand.destination, spell[demand.slot]), shape)
+    # The rates come in long runs that are nearly sorted, which a stable sort makes use of.
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    starts = np.flatnonzero(np.diff(keys, prepend=-1))
+    origin, destination, slot = np.unravel_index(keys[starts], shape)
+    return replace(
+        demand,
+        edges_s=demand.edges_s[[*firsts, -1]],
+        origin=origin,
+        destination=destination,
+        slot=slot,
+        trips_per_day=np.add.reduceat(demand.trips_per_day[order], starts),
+    )
 
 
 def traffic(demand: Demand) -> Floats:

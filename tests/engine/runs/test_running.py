@@ -38,7 +38,7 @@ def test_variants_share_their_common_steps(tide, scheduler):
     tasks = {}
     spec = load_spec(tide, {"sweep.reposition.truck_capacity": [1, 2, 9], "reposition.shift_s": 2400})
     run = run_spec(spec, scheduler, None, lambda task, done, expected: tasks.update({task: done}))
-    assert tasks["read trips"] == tasks["count trips"] == tasks["station penalties"] == 1
+    assert tasks["read trips"] == tasks["sort trips"] == tasks["station penalties"] == 1
     assert run.table("variants")["number"].to_list() == [1, 2, 9]
     largest = run.table("route_stops").group_by("variant", maintain_order=True).agg(pl.col("on_board").max())
     assert largest["on_board"][:2].to_list() == [1, 2]

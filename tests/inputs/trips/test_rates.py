@@ -3,9 +3,10 @@ from collections import Counter
 from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pytest
 
-from vssbatch.inputs.trips.rates import count_demand
+from vssbatch.inputs.trips.rates import count_by_day, count_demand, count_slotted, slot_trips, weigh_trips
 
 
 def test_slots_hold_their_start_but_not_their_end(survey):
@@ -18,6 +19,21 @@ def test_slots_hold_their_start_but_not_their_end(survey):
     assert read.counts == {"kept": 3, "outside_hours": 2}
     assert count_demand(found, [], [0, 3600]).frame.is_empty()
     assert count_demand(found, [date(2023, 1, 2)], [0, 3600]).counts == {"kept": 0, "outside_hours": 5}
+
+
+def test_one_reading_gives_the_rates_the_daily_counts_and_the_weighted_cells(survey):
+    rides = ["02 07:10,b,a", "02 07:40,b,a", "02 08:30,a,b", "03 07:20,b,a", "03 07:50,a,a"]
+    found = survey(*(f"2023-01-{ride[:8]},2023-01-{ride[:2]} 09:00{ride[8:]}" for ride in rides))
+    when = ([date(2023, 1, 2), date(2023, 1, 3)], [25_200, 27_000, 28_800])
+    trips = slot_trips(found, *when)
+    read = count_slotted(trips, found.timezone, *when)
+    assert read.frame.rows() == [(0, 0, 1, 0.5), (1, 0, 0, 1.0), (1, 0, 1, 0.5)]
+    assert read.counts == count_demand(found, *when).counts == {"kept": 4, "outside_hours": 1}
+    rentals, returns = count_by_day(trips)
+    assert rentals[:, :2].tolist() == [[[0, 0], [1, 1]], [[0, 1], [1, 0]]]
+    assert returns[:, :2].tolist() == [[[1, 1], [0, 0]], [[1, 1], [0, 0]]]
+    weighed = np.transpose(weigh_trips(trips, np.array([1.0, 10.0])))
+    assert weighed.tolist() == [[0, 0, 1, 10], [1, 0, 0, 11], [1, 0, 1, 1]]
 
 
 @pytest.mark.parametrize("days", [[(3, 12)], [(11, 5)], [(3, 11), (3, 12), (11, 5), (11, 6)]])

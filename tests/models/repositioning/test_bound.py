@@ -167,7 +167,8 @@ def test_pricing_agrees_with_the_whole_lp_and_holds_for_wrong_duals(seed):
     relaxation = Relaxation(fleet)
     relaxation.add_cuts([Entry(small, 2), Sojourn(large)])
     full, tail, head = np.nonzero(np.isfinite([fleet.leg_cost] * 2))
-    relaxation.add_legs(Legs(tail, head, full == 1))
+    for late in (False, True):
+        relaxation.add_legs(Legs(tail, head, full == 1), np.full(len(tail), late))
     relaxation.add_levels(np.ones(len(fleet.levels.node), bool))
     relaxation.add_cuts([Entry(large, 4), FirstDeparture(3, 1.0), Sojourn(small)])
     answer, program = relaxation.lp.solve(CONVERGED), relaxation.lp.program
@@ -181,8 +182,18 @@ def test_pricing_agrees_with_the_whole_lp_and_holds_for_wrong_duals(seed):
         assert -np.inf < relaxation.price(duals).bound <= answer.objective + 1e-9
 
     duals = rng.random(len(answer.row_duals))
-    reduced = (program.cost - program.matrix.T @ duals)[9 : 9 + len(tail)].reshape(2, -1)
+    reduced = (program.cost - program.matrix.T @ duals)[9 : 9 + 2 * len(tail)].reshape(4, -1)
     assert relaxation.price(duals).legs[np.isfinite(fleet.leg_cost)] == pytest.approx(reduced.min(axis=0))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rough_solves_come_close_to_the_exact_lp_and_stay_below_a_plan(seed, monkeypatch):
+    problem = town(40, 2, seed)
+    idle, exact = problem.penalty_at(problem.bikes).sum(), lower_bound(problem, CONVERGED)
+    monkeypatch.setattr("vssbatch.models.repositioning.bound.relaxation.MOST_EXACT_NODES", 0)
+    rough = lower_bound(problem, Stop(1e6, 15))
+    assert lower_bound(problem, Stop(1e6, 0)) < rough <= plan_routes(problem, Stop(1e6, 2000), 0).objective
+    assert idle - rough == pytest.approx(idle - exact, rel=0.01)
 
 
 def test_a_gain_the_size_of_round_off_does_not_upset_the_scaling():

@@ -1,6 +1,7 @@
 """Origin-destination rates for each slot of the local day."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
@@ -11,6 +12,18 @@ from numpy.typing import NDArray
 from vssbatch.inputs.files.clock import SECOND, clock_of
 from vssbatch.inputs.files.quality import Read, tally
 from vssbatch.inputs.trips.history import TripSurvey, kept_trips
+
+
+@dataclass(frozen=True, eq=False)
+class SlottedTrips:
+    """All that demand needs to know of the trips that start within the slots, so that files are read once.
+
+    `keys` are sorted, one a trip: its flat index in `shape`, which is [origin, destination, slot, date].
+    """
+
+    keys: NDArray[np.int64]
+    shape: tuple[int, int, int, int]
+    outside_hours: int
 
 
 def count_demand(survey: TripSurvey, dates: Sequence[date], edges_s: Sequence[int]) -> Read:
@@ -32,10 +45,17 @@ def count_demand(survey: TripSurvey, dates: Sequence[date], edges_s: Sequence[in
     cells = np.concatenate(parts)
     del parts
     cells.sort()
+    frame = _rates(cells, stations, survey.timezone, dates, edges_s)
+    return Read(frame, tally(len(cells), outside_hours=trips - len(cells)))
 
-    days = clock_of(survey.timezone).exposure_s(dates, edges_s) / np.diff(edges_s)
+
+def _rates(
+    cells: NDArray[np.integer], stations: int, timezone: str, dates: Sequence[date], edges_s: Sequence[int]
+) -> pl.DataFrame:
+    slots = len(edges_s) - 1
+    days = clock_of(timezone).exposure_s(dates, edges_s) / np.diff(edges_s)
     cell, slot_of = pl.col("value"), pl.col("value") % slots
-    frame = (
+    return (
         pl.Series(cells)
         .rle()
         .struct.unnest()
@@ -46,49 +66,49 @@ def count_demand(survey: TripSurvey, dates: Sequence[date], edges_s: Sequence[in
             trips_per_day=pl.col("len") / pl.lit(pl.Series(days)).gather(slot_of),
         )
     )
-    return Read(frame, tally(len(cells), outside_hours=trips - len(cells)))
 
 
-def count_by_day(
-    survey: TripSurvey, dates: Sequence[date], edges_s: Sequence[int]
-) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-    """Trips that start within the slots: by [date, origin, slot], and by [date, destination, slot]."""
-    rentals = np.zeros((len(dates), survey.stations.frame.height, len(edges_s) - 1), np.int32)
-    returns, one = np.zeros_like(rentals), np.int32(1)
-    for day, origin, destination, slot in _trips(survey, dates, edges_s):
-        np.add.at(rentals.ravel(), np.ravel_multi_index((day, origin, slot), rentals.shape), one)
-        np.add.at(returns.ravel(), np.ravel_multi_index((day, destination, slot), returns.shape), one)
-    return rentals, returns
-
-
-def weigh_trips(
-    survey: TripSurvey, dates: Sequence[date], edges_s: Sequence[int], weights: NDArray[np.floating]
-) -> tuple[NDArray[Any], ...]:
-    """Origin, destination, slot, and the sum of the trips' weights, which go by their date."""
-    shape = (survey.stations.frame.height,) * 2 + (len(edges_s) - 1,)
-    keys = np.concatenate(
-        [
-            np.ravel_multi_index(cell, shape) * len(dates) + day
-            for day, *cell in _trips(survey, dates, edges_s)
-        ]
-    )
-    keys.sort()
-    weight = weights[keys % len(dates)]
-    keys //= len(dates)
-    firsts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
-    return *np.unravel_index(keys[firsts], shape), np.add.reduceat(weight, firsts)
-
-
-def _trips(survey: TripSurvey, dates: Sequence[date], edges_s: Sequence[int]) -> Iterator[list[NDArray[Any]]]:
-    """Batches of the position of each trip's date, its origin, its destination and its slot."""
+def slot_trips(survey: TripSurvey, dates: Sequence[date], edges_s: Sequence[int]) -> SlottedTrips:
+    stations, slots = survey.stations.frame.height, len(edges_s) - 1
+    shape = (stations, stations, slots, len(dates))
     slot_at, days = _slot_of_each_second(edges_s), np.array(dates, "datetime64[D]")
+    parts, trips = [np.empty(0, np.int64)], 0
     for batch in kept_trips(survey, dates):
         slot = slot_at.take(batch["start_us"].to_numpy() // SECOND)
         day = np.searchsorted(days, batch["date"].to_numpy())
-        yield [
-            each[slot >= 0]
-            for each in (day, batch["origin"].to_numpy(), batch["destination"].to_numpy(), slot)
-        ]
+        pair = batch["origin"].to_numpy().astype(np.int64) * stations + batch["destination"].to_numpy()
+        parts.append(((pair * slots + slot) * len(dates) + day)[slot >= 0])
+        trips += batch.height
+    keys = np.concatenate(parts)
+    keys.sort()
+    return SlottedTrips(keys, shape, trips - len(keys))
+
+
+def count_slotted(trips: SlottedTrips, timezone: str, dates: Sequence[date], edges_s: Sequence[int]) -> Read:
+    """What `count_demand` gives, without reading the files again."""
+    frame = _rates(trips.keys // len(dates), trips.shape[0], timezone, dates, edges_s)
+    return Read(frame, tally(len(trips.keys), outside_hours=trips.outside_hours))
+
+
+def count_by_day(trips: SlottedTrips) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """Trips by [date, origin, slot], and by [date, destination, slot]."""
+    stations, _, slots, days = trips.shape
+    pair, when = np.divmod(trips.keys, slots * days)
+    rentals, returns = (
+        np.bincount(end * (slots * days) + when, minlength=stations * slots * days)
+        .reshape(stations, slots, days)
+        .transpose(2, 0, 1)
+        .astype(np.int32, order="C")
+        for end in np.divmod(pair, stations)
+    )
+    return rentals, returns
+
+
+def weigh_trips(trips: SlottedTrips, weights: NDArray[np.floating]) -> tuple[NDArray[Any], ...]:
+    """Origin, destination, slot, and the sum of the trips' weights, which go by their date."""
+    cells, day = np.divmod(trips.keys, trips.shape[-1])
+    firsts = np.flatnonzero(np.append(True, cells[1:] != cells[:-1]))
+    return *np.unravel_index(cells[firsts], trips.shape[:-1]), np.add.reduceat(weights[day], firsts)
 
 
 def _slot_of_each_second(edges_s: Sequence[int]) -> NDArray[np.int32]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.demand import Demand
-from vssbatch.models.out_and_back import NetFlow, variances_by_spell
+from vssbatch.models.out_and_back import NetFlow, in_spells, variances_by_spell
 
 CLASSES = ("quiet", "middling", "busy")
 SHARES = tuple(step / 20 for step in range(21))
@@ -81,7 +81,8 @@ class _Judge:
     """Log-likelihoods of normal net flows, with one ratio of variance to traffic for each class."""
 
     def __init__(self, demand: Demand, surprises: Surprises) -> None:
-        self.demand, self.flow = demand, NetFlow(demand)
+        self.demand = in_spells(demand)
+        self.flow = NetFlow(self.demand)
         self.classes = station_classes(self.flow.traffic)
         self._unpaired = {
             riding: self.flow.unpaired(np.array(riding)[self.classes])

@@ -4,22 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from vssbatch.inputs.trips.rates import count_by_day, weigh_trips
+from vssbatch.inputs.trips.rates import SlottedTrips, count_by_day, weigh_trips
 from vssbatch.models.demand import Demand
 from vssbatch.models.demand_fit.choice import FEWEST_DAYS, Counts, DemandFit, fit_demand
 from vssbatch.models.demand_fit.riding_back import riding_back_parameters
 from vssbatch.models.hidden_demand import Correction
 from vssbatch.results.schema import NUMBER, Column, Table, text
 from vssbatch.steps.city.step import need_history
-from vssbatch.steps.demand.step import DemandSettings
+from vssbatch.steps.city.travel import fit_speed
+from vssbatch.steps.demand.step import MOST_DAYS, DemandSettings, sort_trips
 from vssbatch.steps.demand.weather import with_weather
 from vssbatch.steps.kit.job import Job
-from vssbatch.steps.kit.products import Calendar, History, Rates, Stations
+from vssbatch.steps.kit.products import Calendar, History, Rates, Stations, Streets
 from vssbatch.steps.kit.step import Step
+from vssbatch.steps.kit.work import Call
 from vssbatch.words import counted
-
-MOST_DAYS = 130
-"""The fitted model looks no further back: half a year of weekdays, which also bounds its memory."""
 
 DEMAND_MODEL = Table(
     "demand_model",
@@ -58,8 +57,13 @@ class DemandModelStep(Step[DemandSettings]):
             job.assume("Sampled days are plain Poisson, and so more alike than real days.")
             return
         recent = replace(calendar, dates=calendar.dates[-MOST_DAYS:])
-        fit = job.work.call(fit_model, history, recent)
-        demand = job.work.call(fitted_demand, history, recent, fit, rates.correction)
+        trips = job.work.call(sort_trips, history, recent.dates, recent.edges_s)
+        fit = job.work.call(fit_model, trips, recent)
+        calls = [Call(fitted_demand, trips, recent, fit, rates.correction)]
+        if streets := job.find(Streets):
+            # Riders' times need another reading of the files, which an idle worker can do meanwhile.
+            calls.append(Call(fit_speed, history, calendar.dates, streets.lat, streets.lon))
+        demand = job.work.together(calls)[0]
         parameters = fit.parameters | job.work.call(riding_back_parameters, demand, fit.surprises)
         job.put(demand := with_weather(job, demand))
         rows = [
@@ -77,15 +81,14 @@ class DemandModelStep(Step[DemandSettings]):
             )
 
 
-def fit_model(history: History, calendar: Calendar) -> DemandFit:
+def fit_model(trips: SlottedTrips, calendar: Calendar) -> DemandFit:
     day = np.array([date.toordinal() for date in calendar.dates])
-    counts = count_by_day(history.survey, calendar.dates, calendar.edges_s)
-    return fit_demand(Counts(day, np.array(calendar.edges_s, np.float64), *counts))
+    return fit_demand(Counts(day, np.array(calendar.edges_s, np.float64), *count_by_day(trips)))
 
 
 def fitted_demand(
-    history: History, calendar: Calendar, fit: DemandFit, correction: Correction | None
+    trips: SlottedTrips, calendar: Calendar, fit: DemandFit, correction: Correction | None
 ) -> Demand:
-    cells = weigh_trips(history.survey, calendar.dates, calendar.edges_s, fit.weights)
+    cells = weigh_trips(trips, fit.weights)
     weighted = Demand(len(fit.rentals), np.array(calendar.edges_s), *cells)
     return fit.demand(weighted if correction is None else correction.applied(weighted))

@@ -22,13 +22,21 @@ from vssbatch.steps.kit.work import Call
 
 TRAINING = "inventory"
 PAPER_DAYS, PAPER_ITERATIONS, TURNS = 50, 100, 16
-TURN_TRIPS, FEWEST_DAYS, MOST_DAYS = 8_000_000, 100, 2000
+CURVE_TRIPS, FEWEST_DAYS, MOST_DAYS = 8_000_000, 100, 2000
+TURN_TRIPS, SEARCH_TRIPS = 2_400_000, 20_000_000
+"""The default effort of one turn of `search`, and of all its turns: a few seconds in a city of any size."""
+FEWEST_TURN_DAYS, FEWEST_TURNS = 20, 8
 CENTRALIZED_TRIPS, MOST_CENTRALIZED_TRIPS = 20_000, 500_000
 
 
 def usual_days(sampled: Sampled) -> int:
     """Enough for the noise in a spill-over curve to matter little, in a few seconds."""
-    return int(np.clip(TURN_TRIPS / sampled.day_size, FEWEST_DAYS, MOST_DAYS))
+    return int(np.clip(CURVE_TRIPS / sampled.day_size, FEWEST_DAYS, MOST_DAYS))
+
+
+def turn_days(sampled: Sampled) -> int:
+    """Fewer than `usual_days`, since the search averages the noise over its turns."""
+    return int(np.clip(TURN_TRIPS / sampled.day_size, FEWEST_TURN_DAYS, MOST_DAYS))
 
 
 def single_station(penalty: Floats, capacity: Ints, fleet: int | None) -> Solved[Ints]:
@@ -66,13 +74,16 @@ class _Judge:
 
 
 def by_search(sampled: Sampled, penalty: Floats, settings: InventorySettings) -> Solved[Ints]:
+    days = settings.days or turn_days(sampled)
+    turns = (
+        TURNS
+        if settings.days
+        else int(np.clip(SEARCH_TRIPS / (days * sampled.day_size), FEWEST_TURNS, TURNS))
+    )
     stop = Stop(
-        settings.time_limit_s, TURNS if settings.iteration_limit is None else settings.iteration_limit
+        settings.time_limit_s, turns if settings.iteration_limit is None else settings.iteration_limit
     )
-    judge, rng = (
-        _Judge(sampled, settings.days or usual_days(sampled)),
-        stream(sampled.seed, "inventory search"),
-    )
+    judge, rng = _Judge(sampled, days), stream(sampled.seed, "inventory search")
     return search_targets(judge, penalty, sampled.network.capacity, settings.fleet, stop, rng)
 
 

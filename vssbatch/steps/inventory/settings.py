@@ -16,7 +16,8 @@ class InventorySettings(Settings):
         "search"
     )
     """"search" minimises riders' lost time over the whole network. "single-station" takes each station on its own
-    (Raviv and Kolka). The last three are those of Datner et al."""
+    (Raviv and Kolka). The last three are those of Datner et al. A job with [reposition] but neither [inventory] nor
+    [docks] takes "single-station"."""
     fleet: int | None = Field(None, ge=0)
     """The targets use at most this many bikes."""
     curves: Literal["single-station", "network"] = "single-station"
@@ -32,7 +33,8 @@ class InventorySettings(Settings):
     """Sampled days that each iteration learns from. Default: 50 for the paper's searches; for "search" up to 2,000, and
     for "centralized" up to 50, as the city's size allows."""
     iteration_limit: int | None = Field(None, ge=0, le=1_000_000)
-    """Default: 16 for "search", and 100 from each start for the paper's searches. For "centralized" it counts nodes."""
+    """Default: 16 for "search", or down to 8 in a large city unless `days` is given; 100 from each start for the
+    paper's searches. For "centralized" it counts nodes."""
     time_limit_s: float = Field(300, ge=0)
     """A search begins no iteration after this time, from any one start, and "centralized" stops."""
     starts: list[Start] = Field(default=["random", "half", "single-station"], min_length=1, max_length=100)

@@ -1,5 +1,8 @@
 """How many bikes should each station start the day with?"""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import polars as pl
 
@@ -61,6 +64,12 @@ class InventoryStep(Step[InventorySettings]):
     settings_type = InventorySettings
     provides = (Penalties, Goal, Inventory)
     tables = (PENALTIES, TARGETS)
+
+    def __init__(self, settings: InventorySettings, sections: Mapping[str, Any] | None = None) -> None:
+        super().__init__(settings, sections)
+        # The trucks work to curves and not to targets, so a search that nobody asked for would change no route.
+        if "reposition" in self.sections and not {"inventory", "docks"} & set(self.sections):
+            self.settings = settings.model_copy(update={"method": "single-station"})
 
     def needs(self) -> tuple[type, ...]:
         return (Stations, City, Demand)
@@ -155,7 +164,9 @@ class InventoryStep(Step[InventorySettings]):
 
     def _network_curves(self, job: Job, penalty: Floats, bikes: Ints, alone: Ints) -> Floats:
         sampled, most_bikes = Sampled.of(job), job.get(Stations).most_bikes
-        days = methods.usual_days(sampled)
+        # Curves that only give the targets their ranges need not be as smooth as those that trucks work to.
+        is_for_trucks = self.settings.curves == "network"
+        days = methods.usual_days(sampled) if is_for_trucks else methods.turn_days(sampled)
         batches = sampled.outcomes(np.array([bikes, alone]), "inventory check", days)
         hours = np.hstack([batch.excess_s for batch in batches]) / 3600
         failures = sum(batch.failures[0].sum() for batch in batches)
@@ -166,7 +177,7 @@ class InventoryStep(Step[InventorySettings]):
                 f"On {counted(days, 'fresh sampled day')}, against the {figure(hours[1].mean())} hours a day that "
                 f"single-station targets lose: {hours_saved(gain.mean, gain.low, gain.high)}."
             )
-        if self.settings.curves == "network":
+        if is_for_trucks:
             job.assume(
                 f"A penalty of 1 stands for an average failure, which costs {60 * failure_h:.1f} minutes."
             )

@@ -16,6 +16,10 @@ from vssbatch.steps.kit.work import Call, Work
 # Shares of the time limit. What they leave is for handing tasks out.
 WARM_START, SEARCH, FINISH, FINISH_WITH_MILP = 0.1, 0.85, 0.11, 0.3
 MOST_WARM_START_S = 10
+BOUND_S_A_PAIR, LONGEST_FINISH = 3.2e-6, 0.35
+"""The bound needs about this time for each pair of nodes, and in a large city may take this share."""
+HANDOVER = 0.8
+"""Beside a long bound, one search of the whole city takes the cooling over from the clusters at this point."""
 
 FEWEST_TO_SPLIT = 100
 """With fewer nodes, or fewer than four trucks, borders cost more than a second core gains."""
@@ -58,10 +62,12 @@ def by_auto(work: Work, problem: Repositioning, stop: Stop, seed: int) -> tuple[
     is_split = trucks >= 4 and problem.size >= FEWEST_TO_SPLIT
     count = 2 * math.ceil(trucks / (2 * TRUCKS_A_CLUSTER)) if is_split else 1
     uses_milp = (problem.size / count) ** 2 * trucks / count <= MOST_MILP_ARCS
-    finish = FINISH_WITH_MILP if uses_milp else FINISH
+    bound_s = min(BOUND_S_A_PAIR * problem.size**2, LONGEST_FINISH * stop.seconds)
+    hands_over = is_split and not uses_milp and stop.iterations is None and bound_s > FINISH * stop.seconds
+    finish = FINISH_WITH_MILP if uses_milp else bound_s / stop.seconds if hands_over else FINISH
     search = replace(stop, seconds=stop.seconds * (SEARCH + FINISH - finish))
     plan, parts = (
-        _in_clusters(work, problem, count, search, seed)
+        _in_clusters(work, problem, count, search, seed, HANDOVER if hands_over else 1.0)
         if is_split
         else _twice_over(work, problem, search, seed)
     )
@@ -73,7 +79,7 @@ def by_auto(work: Work, problem: Repositioning, stop: Stop, seed: int) -> tuple[
     calls += [Call(solve_formulation, c.problem, _ARC_INDEXED, nodes, seed, c.start) for c in clusters]
     if not uses_milp:
         last = Stop(seconds, stop.iterations and stop.iterations // 10)
-        calls.append(Call(cool_cluster, problem, plan, last, seed, (0.9, 1.0)))
+        calls.append(Call(cool_cluster, problem, plan, last, seed, (HANDOVER if hands_over else 0.9, 1.0)))
     bound, *finished = work.together(calls)
     if uses_milp:
         parts += [Part(_ARC_INDEXED.method, k, solved) for k, solved in enumerate(finished)]
@@ -101,9 +107,9 @@ def _twice_over(work: Work, problem: Repositioning, stop: Stop, seed: int) -> tu
 
 
 def _in_clusters(
-    work: Work, problem: Repositioning, count: int, stop: Stop, seed: int
+    work: Work, problem: Repositioning, count: int, stop: Stop, seed: int, until: float
 ) -> tuple[Plan, list[Part]]:
-    """One cooling of the whole city, in rounds. Between rounds the borders move."""
+    """A cooling of the whole city up to `until`, in rounds. Between rounds the borders move."""
     wanted = stop.seconds / ROUND_S if stop.iterations is None else stop.iterations / ROUND_ITERATIONS
     rounds = min(max(round(wanted), 3), MOST_ROUNDS)
     each = Stop(
@@ -116,7 +122,7 @@ def _in_clusters(
     best = plan = idle_plan(problem)
     for turn in range(rounds):
         clusters = regroup(problem, plan, count, rng) if turn else first_clusters(problem, count, rng)
-        span = (turn / rounds, (turn + 1) / rounds)
+        span = (until * turn / rounds, until * (turn + 1) / rounds)
         found = work.together([_cooling(c, each, int(rng.integers(1 << 62)), span) for c in clusters])
         plan = merge(clusters, [solved.solution for solved in found])
         best = _best(problem, best, plan)

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.repositioning.bound.cuts import Cut
+from vssbatch.models.repositioning.bound.first_order import RoughLP
 from vssbatch.models.repositioning.bound.fleet import Fleet, Legs
 from vssbatch.models.repositioning.bound.knapsack import Knapsack
 from vssbatch.models.repositioning.bound.separation import Traffic
@@ -15,21 +16,26 @@ from vssbatch.models.solver.incremental import IncrementalLP
 from vssbatch.models.solver.program import Program
 from vssbatch.models.solving import Stop
 
-# Each node has these rows. The fleet's time follows them, and then the cuts.
-ONE_LEVEL, TRUCK_BALANCE, BIKE_BALANCE, VISITS = range(4)
-NODE_ROWS = 4
+# Each node has these rows. CLOCK says that trucks leave no earlier than they came, plus the handling; a home's is
+# empty. The fleet's time follows them, and then the cuts.
+ONE_LEVEL, TRUCK_BALANCE, BIKE_BALANCE, VISITS, CLOCK = range(5)
+NODE_ROWS = 5
 WORTH_ADDING = -1e-6
 ROUND_OFF = 1e-11
 MANY_COLUMNS = 1500
+PASSES_ON = 8
+MOST_EXACT_NODES = 300
+"""With more, many rough solves prove more in the same time than a few exact ones."""
 
 
 class Prices(NamedTuple):
-    """A proven bound, and the reduced costs of all levels and of each leg at its cheaper load."""
+    """A proven bound, and the reduced costs of all levels and of each leg at its cheaper load and hour."""
 
     bound: float
     levels: Floats
     legs: Floats
     full: Bools
+    late: Bools
 
 
 class _GrowingLP(IncrementalLP):
@@ -50,7 +56,7 @@ class Relaxation:
         self.cuts: list[Cut] = []
         self._legs = Legs(np.zeros(0, int), np.zeros(0, int), np.zeros(0, bool))
         self._leg_columns: Ints = np.zeros(0, int)
-        self._has_leg = np.zeros((2, fleet.size, fleet.size), bool)
+        self._has_leg = np.zeros((2, 2, fleet.size, fleet.size), bool)
         self._level_columns = np.full(len(fleet.levels.node), -1)
         self._time_row = NODE_ROWS * fleet.size
 
@@ -59,12 +65,14 @@ class Relaxation:
             (ONE_LEVEL, levels.node, np.ones(len(levels.node))),
             (BIKE_BALANCE, levels.node, -levels.gain),
             (VISITS, levels.node, -levels.visits),
+            (CLOCK, levels.node, -levels.handling * ~fleet.is_home[levels.node]),
             time=levels.handling,
         )
-        lower = np.append(np.repeat([1.0, 0, 0, 0], fleet.size), -fleet.trucks)
-        upper = np.append(np.repeat([1.0, 0, 0, np.inf], fleet.size), np.inf)
+        lower = np.append(np.repeat([1.0, 0, 0, 0, 0], fleet.size), -fleet.trucks)
+        upper = np.append(np.repeat([1.0, 0, 0, np.inf, np.inf], fleet.size), np.inf)
         self._level_columns[levels.unchanged] = np.arange(fleet.size)
-        self.lp = _GrowingLP(
+        self.is_rough = fleet.size > MOST_EXACT_NODES
+        self.lp = (RoughLP if self.is_rough else _GrowingLP)(
             Program(np.zeros(fleet.size), self._level_matrix[:, levels.unchanged], lower, upper)
         )
 
@@ -77,24 +85,28 @@ class Relaxation:
             )
         return len(new)
 
-    def add_legs(self, legs: Legs) -> int:
-        """Returns how many were new and can be driven."""
+    def add_legs(self, legs: Legs, late: Bools) -> int:
+        """Legs driven as early as can be, or as `late`. Returns how many were new and can be driven."""
         fleet = self.fleet
-        keys = np.unique(np.ravel_multi_index((legs.full, legs.tail, legs.head), self._has_leg.shape))
-        full, tail, head = np.unravel_index(keys, self._has_leg.shape)
-        fresh = ~self._has_leg[full, tail, head] & np.isfinite(fleet.leg_cost[tail, head])
+        keys = np.unique(np.ravel_multi_index((late, legs.full, legs.tail, legs.head), self._has_leg.shape))
+        late, full, tail, head = np.unravel_index(keys, self._has_leg.shape)
+        fresh = ~self._has_leg[late, full, tail, head] & np.isfinite(fleet.leg_cost[tail, head])
         if not fresh.any():
             return 0
-        self._has_leg[full, tail, head] = True
+        self._has_leg[late, full, tail, head] = True
         new = Legs(tail[fresh], head[fresh], full[fresh] == 1)
         once, load = np.ones(len(new.tail)), new.full.astype(float)
+        time = fleet.leg_time[new.tail, new.head]
+        leaves = np.where(late[fresh], 1 - fleet.homeward[new.head] - time, fleet.outward[new.tail])
         matrix = self._node_rows(
             (TRUCK_BALANCE, new.head, once),
             (TRUCK_BALANCE, new.tail, -once),
             (BIKE_BALANCE, new.head, load),
             (BIKE_BALANCE, new.tail, -load),
             (VISITS, new.head, once),
-            time=fleet.leg_time[new.tail, new.head],
+            (CLOCK, new.tail, leaves * ~fleet.is_home[new.tail]),
+            (CLOCK, new.head, -(leaves + time) * ~fleet.is_home[new.head]),
+            time=time,
         )
         matrix = sparse.vstack([matrix, self._on_legs(self.cuts, new)], format="csr")
         columns = self.lp.add_columns(fleet.leg_cost[new.tail, new.head], matrix)
@@ -134,10 +146,14 @@ class Relaxation:
         """The Lagrangian bound, over all legs and levels. It is valid for any duals."""
         fleet, program = self.fleet, self.lp.program
         duals = np.where(np.isinf(program.row_upper), np.maximum(row_duals, 0), row_duals)
-        _, truck, bike, visit = duals[: self._time_row].reshape(NODE_ROWS, -1)
+        _, truck, bike, visit, clock = duals[: self._time_row].reshape(NODE_ROWS, -1)
         levels = fleet.levels.cost - self._level_matrix.T @ duals
 
-        legs = duals[self._time_row] * fleet.leg_time
+        clock = clock * ~fleet.is_home
+        late = clock[:, None] > clock
+        legs = np.where(late, 1 - fleet.homeward - fleet.leg_time, fleet.outward[:, None])
+        legs *= clock - clock[:, None]
+        legs += (duals[self._time_row] + clock) * fleet.leg_time
         legs += fleet.leg_cost
         legs += truck[:, None]
         legs -= truck + visit
@@ -149,18 +165,22 @@ class Relaxation:
         full = loaded < empty
         legs += np.minimum(loaded, empty, out=loaded)
 
-        # Legs of negative reduced cost are paid for in time, or in part by a lower reward for visits.
-        tail, head = np.nonzero(legs < 0)
-        short, time = -legs[tail, head], fleet.leg_time[tail, head]
         noise = ROUND_OFF * max(1.0, np.abs(duals).max())
+        bound = self._paid_for(_passed_on(legs, visit) if self.is_rough else legs, levels, visit, noise)
+        return Prices(float(bound + (duals * program.row_lower).sum()), levels, legs, full, late)
+
+    def _paid_for(self, legs: Floats, levels: Floats, visit: Floats, noise: float) -> float:
+        """Legs of negative reduced cost are paid for in time, or in part by a lower reward for visits."""
+        fleet = self.fleet
+        tail, head = np.divmod(np.flatnonzero(legs < 0), fleet.size)
+        short, time = -legs[tail, head], fleet.leg_time[tail, head]
         refund = np.zeros(fleet.size)
         np.maximum.at(refund, head, np.minimum(short, visit[head]))
-        bound = max(
+        return max(
             fleet.levels.least(levels - fleet.levels.visits * less[fleet.levels.node]).sum()
             - fleet.trucks * _steepest(short - less[head], time, noise)
             for less in (np.zeros(fleet.size), refund)
         )
-        return Prices(float(bound + (duals * program.row_lower).sum()), levels, legs, full)
 
     def add_cheapest(self, prices: Prices) -> int:
         """Add the levels that pay, and each node's best leg in and out if they do. Returns how many."""
@@ -169,9 +189,9 @@ class Relaxation:
         head = np.append(prices.legs.argmin(axis=1), nodes)
         pays = prices.legs[tail, head] < WORTH_ADDING
         tail, head = tail[pays], head[pays]
-        return self.add_legs(Legs(tail, head, prices.full[tail, head])) + self.add_levels(
-            prices.levels < WORTH_ADDING
-        )
+        return self.add_legs(
+            Legs(tail, head, prices.full[tail, head]), prices.late[tail, head]
+        ) + self.add_levels(prices.levels < WORTH_ADDING)
 
     def _node_rows(self, *entries: tuple[int, Ints, Floats], time: Floats) -> sparse.csr_array:
         """Columns over the nodes' rows and the fleet's time. An entry is (kind of row, node, weight)."""
@@ -186,6 +206,22 @@ class Relaxation:
     def _on_legs(self, cuts: list[Cut], legs: Legs) -> sparse.csr_array:
         rows = (cut.on_legs(self.fleet, legs) for cut in cuts)
         return _stack([(np.flatnonzero(row), row[row != 0]) for row in rows], len(legs.tail))
+
+
+def _passed_on(legs: Floats, visit: Floats) -> Floats:
+    """The legs' reduced costs, with what a node's reward for visits cannot pay moved to the legs that leave it.
+
+    That only changes the duals of the trucks' balance, which cost nothing.
+    """
+    legs = legs.copy()
+    for _ in range(PASSES_ON):
+        unpaid = -legs.min(axis=0) - visit
+        nodes = np.flatnonzero(unpaid > ROUND_OFF)
+        if not 0 < len(nodes) < len(legs) / 4:  # So many show duals that are too poor to mend.
+            break
+        legs[:, nodes] += unpaid[nodes]
+        legs[nodes] -= unpaid[nodes, None]
+    return legs
 
 
 def _steepest(short: Floats, time: Floats, noise: float) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from vssbatch.models.repositioning.bound.fleet import Fleet, Legs, pool_trucks
 from vssbatch.models.repositioning.bound.knapsack import solve_knapsack
 from vssbatch.models.repositioning.bound.relaxation import Relaxation
-from vssbatch.models.repositioning.bound.separation import broken_cuts
+from vssbatch.models.repositioning.bound.separation import broken_cuts, broken_local_cuts
 from vssbatch.models.repositioning.problem import Repositioning
 from vssbatch.models.solver.answer import SolverError
 from vssbatch.models.solving import Stop
@@ -59,7 +59,9 @@ def _bounds(fleet: Fleet, deadline: float) -> Iterator[float]:
         return
     relaxation = Relaxation(fleet)
     relaxation.add_levels(knapsack.levels < 0)
-    relaxation.add_legs(_short_legs(fleet))
+    short = _short_legs(fleet)
+    for late in (False, True):
+        relaxation.add_legs(short, np.full(len(short.tail), late))
     while (left_s := deadline - perf_counter()) > 0:
         try:
             answer = relaxation.lp.solve(Stop(left_s))
@@ -70,7 +72,7 @@ def _bounds(fleet: Fleet, deadline: float) -> Iterator[float]:
         prices = relaxation.price(answer.row_duals)
         bound = prices.bound
         priced = answer.objective - bound <= PRICED_WITHIN * abs(answer.objective)
-        if not (priced or relaxation.cuts):
+        if not (priced or relaxation.cuts or relaxation.is_rough):
             # Missing legs are mostly long, and the knapsack's duals leave long legs much to spare.
             safe = relaxation.duals_of(knapsack)
             blends = (safe + share * (answer.row_duals - safe) for share in BLENDS)
@@ -80,9 +82,14 @@ def _bounds(fleet: Fleet, deadline: float) -> Iterator[float]:
         added = relaxation.add_cheapest(prices)
         if added and not priced:
             continue
-        if cuts := broken_cuts(fleet, traffic, deadline):
+        cuts = (
+            broken_local_cuts(fleet, traffic)
+            if relaxation.is_rough
+            else broken_cuts(fleet, traffic, deadline)
+        )
+        if cuts:
             relaxation.add_cuts(cuts)
-        elif not added:
+        elif not added and (priced or not relaxation.is_rough):
             return
 
 

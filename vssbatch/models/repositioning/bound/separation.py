@@ -14,6 +14,7 @@ from vssbatch.models.repositioning.bound.fleet import Fleet, Legs
 
 VIOLATION = 0.01
 RINGS = 16
+LOCAL_NODES = 30
 # Their rows are dense, and slow every later pivot.
 SOJOURNS_A_ROUND = 2
 # SciPy's maximum flow needs whole capacities.
@@ -47,6 +48,13 @@ def broken_cuts(fleet: Fleet, traffic: Traffic, deadline: float) -> list[Cut]:
     )
     worst = np.argsort(-excess, kind="stable")[:SOJOURNS_A_ROUND]
     return cuts + [sojourns[at] for at in worst if excess[at] > VIOLATION]
+
+
+def broken_local_cuts(fleet: Fleet, traffic: Traffic) -> list[Cut]:
+    """Only the entries to small groups, which are quick to find and keep a large LP sparse."""
+    changed = np.where(fleet.is_home, 0.0, traffic.changed)
+    groups = [inside for inside in _groups(fleet, traffic) if inside.sum() <= LOCAL_NODES]
+    return [*_entries(fleet, traffic, changed, groups)]
 
 
 def _activity(fleet: Fleet, traffic: Traffic, cut: Cut) -> float:
