@@ -16,14 +16,13 @@ from vssbatch.steps.kit.work import Call, Work
 # Shares of the time limit. What they leave is for handing tasks out.
 WARM_START, SEARCH, FINISH, FINISH_WITH_MILP = 0.1, 0.85, 0.11, 0.3
 MOST_WARM_START_S = 10
-BOUND_S_A_PAIR, LONGEST_FINISH = 3.2e-6, 0.35
-"""The bound needs about this time for each pair of nodes, and in a large city may take this share."""
-HANDOVER = 0.8
-"""Beside a long bound, one search of the whole city takes the cooling over from the clusters at this point."""
+OPENING = 0.35
+"""In a large city, the share of the time and of the cooling that one search of the whole has, beside the bound."""
 
 FEWEST_TO_SPLIT = 100
 """With fewer nodes, or fewer than four trucks, borders cost more than a second core gains."""
 TRUCKS_A_CLUSTER = 6
+LARGE_CITY_NODES, TRUCKS_A_LARGE_CLUSTER = 1000, 15
 ROUND_S, ROUND_ITERATIONS, MOST_ROUNDS = 3.0, 5000, 60
 ROUND_S_A_NODE = 1.5e-4
 """What a round spends on cutting the city up, handing it out and putting it together again."""
@@ -43,6 +42,10 @@ class Part:
     solved: Solved[Plan]
 
 
+_Routed = tuple[Plan, list[Part], float]
+"""A plan, the solves on the way to it, and a bound."""
+
+
 def by_formulation(
     work: Work, problem: Repositioning, formulation: Formulation, stop: Stop, seed: int
 ) -> Solved[Plan]:
@@ -54,20 +57,48 @@ def by_formulation(
 
 
 def by_auto(work: Work, problem: Repositioning, stop: Stop, seed: int) -> tuple[Solved[Plan], list[Part]]:
-    """Search, then at once: prove a bound, and improve the plan by MILPs or by a last search of the whole."""
+    """A search across the workers, and a bound."""
     began, trucks = time.perf_counter(), len(problem.trucks)
     if not trucks:
         objective = check_plan(problem, idle_plan(problem)).objective
         return Solved(idle_plan(problem), "optimal", objective, objective, 0.0), []
+    is_large = trucks >= 4 and problem.size >= LARGE_CITY_NODES
+    route = _whole_then_clusters if is_large else _search_then_finish
+    plan, parts, bound = route(work, problem, stop, seed)
+    objective, ended = check_plan(problem, plan).objective, {part.solved.status for part in parts}
+    if bound > objective + 1e-6 * max(abs(objective), 1):
+        raise RuntimeError(f"the bound {bound} is above the plan's cost {objective}")
+    status = worst_status(ended)
+    solved = Solved(plan, status, objective, min(bound, objective), time.perf_counter() - began)
+    return (replace(solved, status="optimal") if (solved.gap or 0) <= 1e-6 else solved), parts
+
+
+def _whole_then_clusters(work: Work, problem: Repositioning, stop: Stop, seed: int) -> _Routed:
+    """Clusters cannot decide which districts deserve the trucks, and a large city's bound takes long."""
+    first = Stop(_each_s(work, OPENING * stop.seconds, 2), stop.iterations and int(OPENING * stop.iterations))
+    bound, opened = work.together(
+        [
+            Call(lower_bound, problem, _capped(stop, first.seconds, MOST_BOUND_ROUNDS)),
+            Call(cool_cluster, problem, idle_plan(problem), first, seed, (0.0, OPENING)),
+        ]
+    )
+    rest = Stop(
+        (SEARCH + FINISH - OPENING) * stop.seconds, stop.iterations and stop.iterations - opened.iterations
+    )
+    count = 2 * math.ceil(len(problem.trucks) / (2 * TRUCKS_A_LARGE_CLUSTER))
+    return *_in_clusters(work, problem, count, rest, seed, opened.solution), bound
+
+
+def _search_then_finish(work: Work, problem: Repositioning, stop: Stop, seed: int) -> _Routed:
+    """Search, then at once: prove a bound, and improve the plan by MILPs or by a last search of the whole."""
+    trucks = len(problem.trucks)
     is_split = trucks >= 4 and problem.size >= FEWEST_TO_SPLIT
     count = 2 * math.ceil(trucks / (2 * TRUCKS_A_CLUSTER)) if is_split else 1
     uses_milp = (problem.size / count) ** 2 * trucks / count <= MOST_MILP_ARCS
-    bound_s = min(BOUND_S_A_PAIR * problem.size**2, LONGEST_FINISH * stop.seconds)
-    hands_over = is_split and not uses_milp and stop.iterations is None and bound_s > FINISH * stop.seconds
-    finish = FINISH_WITH_MILP if uses_milp else bound_s / stop.seconds if hands_over else FINISH
+    finish = FINISH_WITH_MILP if uses_milp else FINISH
     search = replace(stop, seconds=stop.seconds * (SEARCH + FINISH - finish))
     plan, parts = (
-        _in_clusters(work, problem, count, search, seed, HANDOVER if hands_over else 1.0)
+        _in_clusters(work, problem, count, search, seed)
         if is_split
         else _twice_over(work, problem, search, seed)
     )
@@ -79,7 +110,7 @@ def by_auto(work: Work, problem: Repositioning, stop: Stop, seed: int) -> tuple[
     calls += [Call(solve_formulation, c.problem, _ARC_INDEXED, nodes, seed, c.start) for c in clusters]
     if not uses_milp:
         last = Stop(seconds, stop.iterations and stop.iterations // 10)
-        calls.append(Call(cool_cluster, problem, plan, last, seed, (HANDOVER if hands_over else 0.9, 1.0)))
+        calls.append(Call(cool_cluster, problem, plan, last, seed, (0.9, 1.0)))
     bound, *finished = work.together(calls)
     if uses_milp:
         parts += [Part(_ARC_INDEXED.method, k, solved) for k, solved in enumerate(finished)]
@@ -88,13 +119,7 @@ def by_auto(work: Work, problem: Repositioning, stop: Stop, seed: int) -> tuple[
         plan = _best(problem, plan, merge(clusters, kept))
     else:
         plan = _best(problem, plan, finished[0].solution)
-
-    objective, ended = check_plan(problem, plan).objective, {part.solved.status for part in parts}
-    if bound > objective + 1e-6 * max(abs(objective), 1):
-        raise RuntimeError(f"the bound {bound} is above the plan's cost {objective}")
-    status = worst_status(ended)
-    solved = Solved(plan, status, objective, min(bound, objective), time.perf_counter() - began)
-    return (replace(solved, status="optimal") if (solved.gap or 0) <= 1e-6 else solved), parts
+    return plan, parts, bound
 
 
 def _twice_over(work: Work, problem: Repositioning, stop: Stop, seed: int) -> tuple[Plan, list[Part]]:
@@ -107,9 +132,9 @@ def _twice_over(work: Work, problem: Repositioning, stop: Stop, seed: int) -> tu
 
 
 def _in_clusters(
-    work: Work, problem: Repositioning, count: int, stop: Stop, seed: int, until: float
+    work: Work, problem: Repositioning, count: int, stop: Stop, seed: int, opened: Plan | None = None
 ) -> tuple[Plan, list[Part]]:
-    """A cooling of the whole city up to `until`, in rounds. Between rounds the borders move."""
+    """One cooling of the whole city, or its rest after `opened`, in rounds. Between rounds the borders move."""
     wanted = stop.seconds / ROUND_S if stop.iterations is None else stop.iterations / ROUND_ITERATIONS
     rounds = min(max(round(wanted), 3), MOST_ROUNDS)
     each = Stop(
@@ -119,10 +144,13 @@ def _in_clusters(
         stop.iterations and -(-stop.iterations // rounds),
     )
     rng = stream(seed, "clusters")
-    best = plan = idle_plan(problem)
+    plan, hottest = (idle_plan(problem), 0.0) if opened is None else (opened, OPENING)
+    best = _best(problem, idle_plan(problem), plan)
     for turn in range(rounds):
-        clusters = regroup(problem, plan, count, rng) if turn else first_clusters(problem, count, rng)
-        span = (until * turn / rounds, until * (turn + 1) / rounds)
+        clusters = (
+            regroup(problem, plan, count, rng) if turn or opened else first_clusters(problem, count, rng)
+        )
+        span = (1 - (1 - hottest) * (1 - turn / rounds), 1 - (1 - hottest) * (1 - (turn + 1) / rounds))
         found = work.together([_cooling(c, each, int(rng.integers(1 << 62)), span) for c in clusters])
         plan = merge(clusters, [solved.solution for solved in found])
         best = _best(problem, best, plan)
