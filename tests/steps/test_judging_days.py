@@ -19,7 +19,7 @@ JUDGES = {
     "backtest": {"play_stretch", "gather"},
 }
 """The only steps that may draw the judging days, and the functions in which they may."""
-PLANNING = {"plan_night", "tuned_rule", "learn"}
+PLANNING = {"plan_night", "tuned_rule", "foresee", "tonights_penalty"}
 EVERYTHING = {
     "inventory.method": "search",
     "simulate.days": 2,

@@ -70,7 +70,7 @@ def by_auto(work: Work, problem: Repositioning, stop: Stop, seed: int) -> tuple[
         raise RuntimeError(f"the bound {bound} is above the plan's cost {objective}")
     status = worst_status(ended)
     solved = Solved(plan, status, objective, min(bound, objective), time.perf_counter() - began)
-    return (replace(solved, status="optimal") if (solved.gap or 0) <= 1e-6 else solved), parts
+    return (replace(solved, status="optimal") if objective - bound <= 1e-6 else solved), parts
 
 
 def _whole_then_clusters(work: Work, problem: Repositioning, stop: Stop, seed: int) -> _Routed:
