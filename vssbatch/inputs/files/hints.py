@@ -11,6 +11,13 @@ class Hints:
 
     columns: dict[str, list[str]] = field(default_factory=dict)
     day_first: bool | None = None
+    encoding: str | None = None
+    timezone: str | None = None
+    """The city's, which tells its country."""
+    min_trip_s: float = 60
+    leave_out_riders: tuple[str, ...] | None = None
+    """None leaves out the usual words for staff."""
+    weather_units: str | None = None
 
 
 @dataclass(frozen=True)

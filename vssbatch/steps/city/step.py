@@ -3,7 +3,7 @@
 import difflib
 import zoneinfo
 from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
@@ -94,6 +94,14 @@ class CitySettings(Settings):
     of them."""
     day_first: bool | None = None
     """Whether 10/01/2016 is in January. Default: each file's dates decide."""
+    encoding: str | None = None
+    """That of text files which are not Unicode, such as "cp1250". Default: a guess for the city's country."""
+    min_trip_s: float = Field(Hints.min_trip_s, ge=0)
+    """A shorter trip that ends where it began is a test of the bike, and no demand."""
+    leave_out_riders: list[str] | None = None
+    """The rider types whose trips are no demand. Default: the usual words for staff, such as "maintenance"."""
+    weather_units: Literal["metric", "us"] | None = None
+    """For weather columns that do not say: °C, mm and km/h, or °F, inches and mph."""
     snap_m: float | None = Field(None, ge=0, le=5000)
     """Put the end of a trip that has coordinates but no station at the nearest one within this distance. Default:
     150 for files with no station ids at all, else 0."""
@@ -109,7 +117,11 @@ class CitySettings(Settings):
     _check_columns = field_validator("columns")(check_columns)
 
     def hints(self) -> Hints:
-        return Hints(self.columns, self.day_first)
+        timezone = self.timezone if "timezone" in self.model_fields_set else None
+        riders = None if self.leave_out_riders is None else tuple(self.leave_out_riders)
+        return Hints(
+            self.columns, self.day_first, self.encoding, timezone, self.min_trip_s, riders, self.weather_units
+        )
 
     @property
     def has_live_status(self) -> bool:
