@@ -81,7 +81,7 @@ def moved_note(seen: pl.DataFrame, station_of: dict[str, int], snap: Snap) -> li
     return [note] * bool(ids.len())
 
 
-def unswapped(stations: Read, timezone: str) -> Read:
+def checked_positions(stations: Read, timezone: str) -> Read:
     """With lat and lon exchanged where only that puts a station near the zone's own city, or near the others."""
     lat, lon = positions(stations.frame)
     if not np.isfinite(lat + lon).any():
@@ -99,6 +99,9 @@ def unswapped(stations: Read, timezone: str) -> Read:
     ids = examples(frame["station_id"].filter(is_swapped))
     note = f"{is_swapped.sum():,} stations had lat and lon swapped, and were put right: {ids}."
     return Read(frame, stations.counts, (*stations.notes, note))
+
+
+unswapped = checked_positions
 
 
 def nearest_zone(lat: float, lon: float) -> str:
