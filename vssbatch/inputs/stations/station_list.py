@@ -40,7 +40,8 @@ LAYOUT = Layout(
 def read_stations(files: Sequence[str], *, needs_capacity: bool = True) -> Read:
     """station_id, name, lat, lon and capacity in the order listed, then every id column under `ALIAS`.
 
-    A station that is listed twice takes its last listing, which in a history is the current one.
+    A station that is listed twice takes its last listing, which in a history is the current one. Its other names
+    are in `former_names`, one on each line.
     Unless it `needs_capacity`, a list that gives none at all is read with null capacities.
     The flag `VIRTUAL` is a further column if any station is virtual.
     """
@@ -57,7 +58,7 @@ def read_stations(files: Sequence[str], *, needs_capacity: bool = True) -> Read:
             f"{named(files)}: no station has a capacity. Give a table of station_id, lat, lon and capacity, "
             "with each one's number of docks or parking places."
         )
-    frame = sized.unique("station_id", keep="last", maintain_order=True)
+    frame = _with_former_names(sized.unique("station_id", keep="last", maintain_order=True), rows)
     if sized.height < rows.height:
         ids = rows.join(sized, "station_id", "anti", maintain_order="left")["station_id"]
         if ids.len():
@@ -89,6 +90,13 @@ def read_stations(files: Sequence[str], *, needs_capacity: bool = True) -> Read:
         repeated=sized.height - frame.height,
     )
     return Read(frame, counts, tuple(notes))
+
+
+def _with_former_names(current: pl.DataFrame, listings: pl.DataFrame) -> pl.DataFrame:
+    names = listings.select("station_id", "name").drop_nulls().unique(maintain_order=True)
+    former = names.join(current, ["station_id", "name"], "anti", maintain_order="left")
+    joined = former.group_by("station_id").agg(former_names=pl.col("name").str.join("\n"))
+    return current.join(joined, "station_id", "left", maintain_order="left")
 
 
 def _is_station_information(table: Table) -> bool:
