@@ -38,7 +38,7 @@ def test_parquet_durations_are_seconds(tmp_path, stations):
         (HEADER + "a,b,1,2\nb,a,1,2\na,b,1,3", "line 4: the same pair of stations as in .*line 2"),
         (HEADER + "a,b,1,-2", "line 2, column 'drive_s': '-2' is negative"),
         (HEADER + "a,b,5 min,2", "line 2, column 'ride_s': '5 min' is not a number"),
-        (HEADER + "a,b,inf,2", "not finite"),
+        (HEADER + "a,b,-inf,2", "not finite"),
         ("from;to;ride_s\na;b;950\nb;a;1.670", "line 3, column 'ride_s': '1.670' could be thousands"),
         (HEADER + "x,y,1,2", "match no station"),
         ("from,to,ride_min\na,b,1", "no column of times"),

@@ -56,3 +56,19 @@ def test_real_feeds(data, system):
     read = read_status([str(status)], stations)
     assert read.frame["bikes"].to_list() == [bikes[station["station_id"]] for station in listed]
     assert sum(read.counts.values()) == len(reported)
+
+
+@pytest.mark.parametrize("odd", [-3, 2.5, "many", 255, 65535, 2**31 - 1])
+def test_an_odd_value_in_a_feed_costs_only_itself(write, odd):
+    stations = read_stations(write("station_id,name,capacity\na,Ash,20\nb,Box,20\nc,Fir,20\n")).frame
+    listed = [
+        {"station_id": "a", "num_bikes_available": 23, "num_docks_available": odd},
+        {"station_id": "b", "num_bikes_available": odd, "num_docks_available": 5},
+        {"station_id": "c", "num_bikes_available": 4, "num_bikes_disabled": odd, "is_renting": odd},
+    ]
+    read = read_status(write(json.dumps({"last_updated": 1.7e9, "data": {"stations": listed}})), stations)
+    kept = read.frame.select("station", "bikes", "docks", "disabled_bikes", "is_renting")
+    assert kept.rows() == [(0, 23, None, 0, True), (2, 4, None, 0, True)]
+    assert read.counts == {"kept": 2, "impossible_count": 1}
+    assert len(read.notes) == 4
+    assert f"`docks` is unreadable or impossible, such as '{odd}', at a (Ash)." in read.notes[1]

@@ -17,6 +17,7 @@ from vssbatch.inputs.files.quality import Read, named, tally
 from vssbatch.inputs.files.strict_tables import Sheet, without_repeats
 from vssbatch.inputs.files.tables import open_tables
 from vssbatch.inputs.stations.station_list import ID_PATTERNS
+from vssbatch.inputs.stations.strays import with_strays_checked
 
 NEAR_DEGREES = 0.001
 """About 100 m: boundaries follow streets, so a site just outside a district still belongs to it."""
@@ -55,8 +56,11 @@ def read_districts(files: Sequence[str]) -> Read:
 
 def read_sites(files: Sequence[str]) -> Read:
     """site_id, name, lat and lon."""
-    if not any(map(_is_geojson, files)):
-        return _read_site_table(files)
+    sites = _read_site_points(files) if any(map(_is_geojson, files)) else _read_site_table(files)
+    return with_strays_checked(sites, f"places of {named(files)}", "site_id")
+
+
+def _read_site_points(files: Sequence[str]) -> Read:
     features, counts = _features(files, "Point")
     ids = _property(features, ("site_id", "station_id", "id", "stop_id", "objectid"), distinct=True)
     lon_lat = shapely.get_coordinates([each for each, _ in features])

@@ -9,6 +9,7 @@ from vssbatch.inputs.files.columns import Layout
 from vssbatch.inputs.files.quality import Read, examples, named, tally
 from vssbatch.inputs.files.strict_tables import Sheet, without_repeats
 from vssbatch.inputs.files.tables import Table, open_tables
+from vssbatch.inputs.stations.strays import with_strays_checked
 
 _ZONES = Layout(
     "zones",
@@ -38,7 +39,10 @@ def read_zones(files: Sequence[str]) -> Read:
         rows = pl.concat(map(_zone_rows, tables))
     frame = without_repeats(rows, ["key"], ["zone_id", "lat", "lon"], "the same zone")
     middles = frame.select("key", "zone_id", pl.col("lat", "lon").mean().over("zone_id").round(7))
-    return Read(middles, tally(frame.height, repeated=rows.height - frame.height), tuple(notes))
+    zones = middles.drop("key").unique("zone_id", maintain_order=True)
+    checked = with_strays_checked(Read(zones, {}, tuple(notes)), f"zones of {named(files)}", "zone_id")
+    keyed = frame.select("key", "zone_id").join(checked.frame, "zone_id", maintain_order="left")
+    return Read(keyed, tally(frame.height, repeated=rows.height - frame.height), checked.notes)
 
 
 def read_flows(files: Sequence[str], zones: pl.DataFrame, min_trips: float) -> Read:

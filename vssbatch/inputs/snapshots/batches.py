@@ -15,6 +15,7 @@ from vssbatch.inputs.files.tables import Table, as_text, open_tables
 from vssbatch.inputs.files.text import MALFORMED, PLACE
 from vssbatch.inputs.files.timestamps import decide_day_first, depends_on_order, parse_times
 from vssbatch.inputs.stations import status
+from vssbatch.inputs.stations.counts import shows_closure
 from vssbatch.inputs.stations.ids import ALIAS
 
 COLLECTED = {"table": "availability"}
@@ -23,7 +24,7 @@ COLLECTED = {"table": "availability"}
 DISABLED = ["disabled_bikes", "disabled_docks"]
 
 _COUNTS = ["bikes", "docks", *DISABLED]
-_MOST = 32_767
+_NOT_KNOWN = [999, 9999, 32_767]
 _BATCH_CELLS = 250_000
 _FLAG_ROLES = ["is_installed", "is_renting", "is_returning", "in_service"]
 _REPORTED = "reported last? time? date? utc?"
@@ -48,7 +49,7 @@ LAYOUT = Layout(
 _WANTED = {
     "time": "a date and time, such as 2023-01-31 17:05:00",
     "reported_at": "a date and time",
-    **dict.fromkeys(_COUNTS, f"a count from 0 to {_MOST}"),
+    **dict.fromkeys(_COUNTS, "a count that a station could have"),
 } | dict.fromkeys(_FLAG_ROLES, "true or false")
 
 
@@ -120,7 +121,7 @@ def as_counts(cells: pl.Series) -> pl.Series:
     if not cells.dtype.is_numeric():
         cells = cells.cast(pl.String).str.strip_chars().cast(pl.Float64, strict=False)
     counts = cells.cast(pl.Int16, strict=False)
-    wrong = (counts < 0) | (counts != cells)
+    wrong = (counts < 0) | (counts != cells) | counts.is_in(_NOT_KNOWN)
     return counts.set(wrong.fill_null(False), None) if wrong.any() else counts
 
 
@@ -219,7 +220,7 @@ def _parsed(table: Table, cells: pl.DataFrame, day_first: bool, faults: _Faults)
         faults.add(table, role, cells, parsed)
         if role in _FLAG_ROLES:
             in_service &= parsed.fill_null(True) if parsed.has_nulls() else parsed
-    return pl.DataFrame(
+    rows = pl.DataFrame(
         {
             "station_id": as_text(cells["station_id"]),
             "time": values["time"],
@@ -230,6 +231,14 @@ def _parsed(table: Table, cells: pl.DataFrame, day_first: bool, faults: _Faults)
             **zoned,
         }
     )
+    return _with_closures(rows) if "disabled_bikes" in values else rows
+
+
+def _with_closures(rows: pl.DataFrame) -> pl.DataFrame:
+    """A system that closes by disabling its bikes is out of service then, not empty."""
+    if not rows.select(((pl.col("bikes") == 0) & (pl.col("disabled_bikes") > 0)).any()).item():
+        return rows
+    return rows.with_columns(pl.col("in_service") & ~shows_closure("bikes").over("time"))
 
 
 def _times(cells: pl.Series, day_first: bool) -> pl.DataFrame:

@@ -12,6 +12,8 @@ from scipy.spatial import KDTree
 
 from vssbatch.earth import DEGREE_M, apart_m
 from vssbatch.inputs.files.quality import Read, examples
+from vssbatch.inputs.stations.labels import labelled
+from vssbatch.inputs.stations.strays import slips, with_strays_checked
 
 SNAPPED = "\0"
 """Starts the made-up id of a trip's end that was put at the station whose row follows."""
@@ -82,6 +84,12 @@ def moved_note(seen: pl.DataFrame, station_of: dict[str, int], snap: Snap) -> li
 
 
 def checked_positions(stations: Read, timezone: str) -> Read:
+    """With swapped axes and wrong signs put right, and a note on stations that lie far from all others."""
+    home = _zones().get(timezone)
+    return with_strays_checked(_unswapped(stations, timezone), "stations", "station_id", home and home[1:])
+
+
+def _unswapped(stations: Read, timezone: str) -> Read:
     """With lat and lon exchanged where only that puts a station near the zone's own city, or near the others."""
     lat, lon = positions(stations.frame)
     if not np.isfinite(lat + lon).any():
@@ -89,14 +97,15 @@ def checked_positions(stations: Read, timezone: str) -> Read:
     middle, home = [float(np.nanmedian(each)) for each in (lat, lon)], _zones().get(timezone)
     if home:
         as_given, swapped = (apart_m(np.array(a), np.array(b), *home[1:]) for a, b in (middle, middle[::-1]))
-        middle = middle[::-1] if as_given > 1e6 and swapped < 0.4 * as_given else middle
+        best = min(float(apart_m(a, b, *home[1:])) for _, a, b in slips(*map(np.array, middle)))
+        middle = middle[::-1] if as_given > 1e6 and swapped < 0.4 * as_given and swapped <= best else middle
     is_swapped = (apart_m(lat, lon, *middle) > 2e5) & (apart_m(lon, lat, *middle) < 1e5)
     if not is_swapped.any():
         return stations
     frame = stations.frame.with_columns(
         lat=np.where(is_swapped, lon, lat), lon=np.where(is_swapped, lat, lon)
     ).fill_nan(None)
-    ids = examples(frame["station_id"].filter(is_swapped))
+    ids = labelled(frame, np.flatnonzero(is_swapped))
     note = f"{is_swapped.sum():,} stations had lat and lon swapped, and were put right: {ids}."
     return Read(frame, stations.counts, (*stations.notes, note))
 

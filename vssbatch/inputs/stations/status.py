@@ -8,14 +8,17 @@ from vssbatch.errors import InputError
 from vssbatch.inputs.files.columns import Layout
 from vssbatch.inputs.files.gbfs import VIRTUAL
 from vssbatch.inputs.files.quality import Read, named, tally
-from vssbatch.inputs.files.strict_tables import Sheet, without_repeats
+from vssbatch.inputs.files.strict_tables import FLAGS, MISSING, Sheet, without_repeats
 from vssbatch.inputs.files.tables import Table, open_tables
 from vssbatch.inputs.files.timestamps import parse_times
+from vssbatch.inputs.stations.counts import most_at
 from vssbatch.inputs.stations.ids import index_stations, note_unlisted
+from vssbatch.inputs.stations.labels import labelled
 from vssbatch.inputs.stations.station_list import ID_PATTERNS, OWN_ID
 
 _FLAGS = ["is_installed", "is_renting", "is_returning"]
-_VALUES = ["bikes", "docks", "disabled_bikes", "disabled_docks", *_FLAGS]
+_COUNTS = ["bikes", "docks", "disabled_bikes", "disabled_docks"]
+_VALUES = [*_COUNTS, *_FLAGS]
 LAYOUT = Layout(
     "station status",
     {
@@ -37,7 +40,8 @@ def read_status(files: Sequence[str], stations: pl.DataFrame) -> Read:
     """A row for each station in the status, sorted by `station`, its index.
 
     `docks` and `reported_at` are null where they are not given; nothing is disabled and every flag is
-    true unless the file says otherwise. Bikes may exceed the capacity.
+    true unless the file says otherwise. Bikes may exceed the capacity. A value that is unreadable or
+    impossible is noted, and read as not given.
     """
     notes: list[str] = []
     name = named(files)
@@ -48,9 +52,11 @@ def read_status(files: Sequence[str], stations: pl.DataFrame) -> Read:
     known = index_stations(
         name, rows, ["station"], stations, notes, prefer=OWN_ID if is_gbfs else "station_id"
     )
+    known = _possible(name, known, stations, notes)
     filled = known.drop_nulls("bikes")
+    impossible = known.height - filled.height - known["written bikes"].null_count()
     if filled.is_empty():
-        raise InputError(f"{name}: no station has a number of bikes. Fill them in.")
+        raise InputError(f"{name}: no station has a number of bikes that it could hold. Fill them in.")
     if is_gbfs:
         # A feed is not the user's to mend, so the latest report stands.
         frame = filled.sort("station", "reported_at", "last_reported", maintain_order=True)
@@ -63,24 +69,60 @@ def read_status(files: Sequence[str], stations: pl.DataFrame) -> Read:
         # GBFS counts physical docks, so none free at a virtual station does not mean that it is full.
         is_virtual = stations[VIRTUAL].gather(frame["station"])
         frame = frame.with_columns(pl.when(~((pl.col("docks") == 0) & is_virtual)).then("docks"))
-    note_unlisted(name, frame["station"], stations, notes)
+    note_unlisted(name, known.drop_nulls("written bikes")["station"], stations, notes)
     counts = tally(
         frame.height,
         unknown_station=rows.height - known.height,
-        no_bike_count=known.height - filled.height,
+        no_bike_count=known.height - filled.height - impossible,
+        impossible_count=impossible,
         repeated=filled.height - frame.height,
     )
     return Read(frame.select("station", *_VALUES, "reported_at"), counts, tuple(notes))
+
+
+def _possible(name: str, rows: pl.DataFrame, stations: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
+    """Nobody can edit a live feed, so an odd value costs only itself."""
+    capacity = stations["capacity"].gather(rows["station"])
+    most = most_at(capacity)
+    rows = rows.with_columns(pl.when(pl.col(role) <= most).then(role).cast(pl.Int32) for role in _COUNTS)
+    for role in _VALUES:
+        odd = rows.filter(pl.col(role).is_null(), pl.col(f"written {role}").is_not_null())
+        if odd.height:
+            outcome = "Those stations count as having no status" if role == "bikes" else "It is read as empty"
+            notes.append(
+                f"{name}: `{role}` is unreadable or impossible, such as {odd[f'written {role}'][0][:80]!r}, at "
+                f"{labelled(stations, odd['station'])}. {outcome}."
+            )
+    if (crowded := rows.filter(capacity > 0, pl.col("bikes") > 2 * capacity + 30)).height:
+        notes.append(
+            f"{name} shows far more bikes than docks at {labelled(stations, crowded['station'])}. "
+            "They are planned as reported: check those counts and capacities."
+        )
+    return rows.with_columns(
+        pl.col("disabled_bikes", "disabled_docks").fill_null(0), pl.col(_FLAGS).fill_null(True)
+    )
+
+
+def _values(sheet: Sheet, role: str) -> list[pl.Series]:
+    """What can be read, and what was written."""
+    written = sheet.text(role)
+    written = written.set(written.str.to_lowercase().is_in(MISSING).fill_null(False), None)
+    if role in _FLAGS:
+        values = written.str.to_lowercase().replace_strict(FLAGS, default=None, return_dtype=pl.Boolean)
+    else:
+        numbers = written.str.replace(r",0{1,2}$", "").cast(pl.Float64, strict=False)
+        is_count = numbers.is_between(0, 1e6) & (numbers == numbers.floor())
+        values = numbers.set(~is_count.fill_null(False), None)
+    if role == "bikes" and 2 * values.count() < written.count():
+        complaint = "is not a count. Write a whole number, 0 or more."
+        sheet.refuse(values.is_null() & written.is_not_null(), role, complaint)
+    return [values.alias(role), written.alias(f"written {role}")]
 
 
 def _read(table: Table) -> pl.DataFrame:
     sheet = Sheet(table, ["last_reported"] if table.is_gbfs and "last_reported" in table.header else [])
     return sheet.frame(
         sheet.ids("station_id").alias("station"),
-        sheet.count("bikes"),
-        sheet.count("docks"),
-        sheet.count("disabled_bikes").fill_null(0),
-        sheet.count("disabled_docks").fill_null(0),
-        *(sheet.flag(flag).fill_null(True) for flag in _FLAGS),
+        *(column for role in _VALUES for column in _values(sheet, role)),
         parse_times(sheet.text("last_reported"), day_first=False)["time"].alias("last_reported"),
     ).with_columns(reported_at=pl.lit(table.updated_at, pl.Datetime("us", "UTC")))

@@ -23,6 +23,7 @@ from vssbatch.steps.backtest.planners import Crew, Optimiser
 from vssbatch.steps.backtest.playing import Carried, play_stretch, tuned_rule
 from vssbatch.steps.backtest.settings import USUAL_DAYS, WITH_TRUCKS, BacktestSettings, Planner
 from vssbatch.steps.backtest.stretches import RECORDED, Stretch, read_rides
+from vssbatch.steps.city.absurd import warn_if_absurd
 from vssbatch.steps.city.availability import Availability
 from vssbatch.steps.city.step import need_history
 from vssbatch.steps.city.travel import RidingStep
@@ -184,6 +185,7 @@ class BacktestStep(Step[BacktestSettings]):
             _side_by_side(play, product(self._planners, range(RECORDED, self.settings.histories)))
         )
         days = days.group_by("planner", "source", "date", maintain_order=True).mean()
+        warn_if_absurd(job, city, days, "planner", "source")
         job.add(tables.BACKTEST_DAYS, days)
         job.add(tables.BACKTEST_COMPARISON, comparison := tables.compare(days))
         for line in tables.in_words(comparison, self._span):

@@ -10,6 +10,7 @@ import polars as pl
 
 from vssbatch.inputs.files.gbfs import check_fresh
 from vssbatch.inputs.files.quality import named
+from vssbatch.inputs.stations.counts import is_locked, most_at, shows_closure
 from vssbatch.inputs.stations.status import read_status
 from vssbatch.models.arrays import Bools, Ints
 from vssbatch.models.city import City
@@ -103,11 +104,37 @@ def _recorded(job: Job, at: dt.datetime) -> pl.DataFrame:
             "city.status.at",
             f"no snapshot was taken in the three hours up to then. They run from {dates[0]} to {dates[-1]}.",
         )
+    stations = job.get(Stations)
+    is_odd = rows["bikes"] > most_at(stations.frame["capacity"].gather(rows["station"]))
+    if len(odd := rows["station"].filter(is_odd).to_numpy()):
+        job.warn(
+            f"`availability` shows an impossible number of bikes at {stations.some(odd)}. "
+            "Those stations count as having no status."
+        )
+    if rows.select(shows_closure("bikes") | shows_closure("docks")).item():
+        # A history has one flag for all three, and a station that reports what it has locked is on the street.
+        is_there = is_locked(rows, "bikes") | is_locked(rows, "docks")
+        rows = rows.with_columns(is_installed=pl.col("is_installed") | is_there, is_renting="is_installed")
+    return rows.filter(~is_odd)
+
+
+def _reopened(job: Job, rows: pl.DataFrame) -> pl.DataFrame:
+    """Some systems close for the night by reporting all that they have as disabled."""
+    for what in ("bikes", "docks"):
+        if rows.select(shows_closure(what)).item():
+            locked, disabled = is_locked(rows, what), pl.col(f"disabled_{what}")
+            job.warn(
+                f"{locked.sum():,} of {rows.height:,} stations report all their {what} as disabled, as if closed "
+                f"for the night. Those {what} are taken to work in the morning, though some may be broken."
+            )
+            rows = rows.with_columns(
+                pl.when(locked).then(disabled).otherwise(what).alias(what), disabled * ~locked
+            )
     return rows
 
 
 def _tonight(job: Job, rows: pl.DataFrame) -> Tonight:
-    stations = job.get(Stations)
+    stations, rows = job.get(Stations), _reopened(job, rows)
     listed, is_working = rows["station"].to_numpy(), _is_working(job, rows)
     bikes, usable, is_open = stations.capacity // 2, stations.capacity.copy(), np.zeros(len(stations), bool)
     bikes[listed], is_open[listed] = rows["bikes"].to_numpy(), is_working

@@ -114,10 +114,12 @@ def check_coverage(
     hopeless = np.argwhere(missing & ~np.outer(located, located))
     if len(hopeless):
         origin, destination = hopeless[0]
+        stations = job.get(Stations)
+        names = {k: stations.some([k]) if k < len(stations) else ids[k] for k in hopeless[0]}
         raise job.refuse(
             "city.travel_times",
-            f"there is no {column} from {ids[origin]} to {ids[destination]} ({len(hopeless):,} pairs in all), "
-            f"and {ids[destination if located[origin] else origin]} has no coordinates. Give one or the other.",
+            f"there is no {column} from {names[origin]} to {names[destination]} ({len(hopeless):,} pairs in all), "
+            f"and {names[destination if located[origin] else origin]} has no coordinates. Give one or the other.",
         )
     if 0 < missing.sum() < missing.size - len(ids):
         job.warn(

@@ -13,6 +13,7 @@ from vssbatch.models.demand import Demand
 from vssbatch.models.dispatch.policies import Dispatcher, know
 from vssbatch.models.dispatch.problem import Area, Truck
 from vssbatch.models.forecast.series import STEP_S
+from vssbatch.steps.city.absurd import warn_if_absurd
 from vssbatch.steps.city.travel import check_coverage, driving_times
 from vssbatch.steps.demand.replay import replayed_dates
 from vssbatch.steps.dispatch import tables
@@ -129,6 +130,7 @@ class DispatchStep(Step[DispatchSettings]):
         if plan not in plans:
             raise job.refuse("dispatch.plan", f"this job has only the plans {', '.join(plans)}.")
         days = simulate_policies(job, self.settings, dispatcher, trucks, plans[plan], self._dates)
+        warn_if_absurd(job, job.get(City), days, "policy", "source")
         job.add(tables.DISPATCH_DAYS, days)
         job.add(tables.DISPATCH_COMPARISON, comparison := tables.compare(days))
         job.assume(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from vssbatch.inputs.stations.labels import labelled
 from vssbatch.inputs.trips.history import TripSurvey
 from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.demand import Days, Demand
@@ -59,8 +60,8 @@ class Stations:
         )
 
     def some(self, chosen: Sequence[int] | Ints) -> str:
-        """A few ids, for a message."""
-        return ", ".join(self.ids.gather(list(chosen[:5]))) + (" and more" if len(chosen) > 5 else "")
+        """A few of them by id and name, for a message."""
+        return labelled(self.frame, chosen)
 
 
 @dataclass(frozen=True, eq=False)

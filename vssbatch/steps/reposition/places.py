@@ -5,12 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from vssbatch.earth import apart_m
+from vssbatch.inputs.stations.strays import FAR_M, slips
 from vssbatch.models.repositioning import Repositioning, Truck
 from vssbatch.models.repositioning.posed import Posed
 from vssbatch.steps.city.travel import DEPOT_IDS, check_coverage, driving_times
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Stations, Streets, Tonight
 from vssbatch.steps.reposition.settings import Depot, RepositionSettings
+
+BEYOND_REACH_M = 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +55,12 @@ def find_places(job: Job, settings: RepositionSettings) -> Places:
 
 def _position(job: Job, depot: Depot, row: int, is_alone: bool) -> tuple[float, float]:
     streets = job.get(Streets)
-    if depot.lat is not None and depot.lon is not None:
-        return depot.lat, depot.lon
     has_times = streets.given is not None and any(
         row in streets.given[end] for end in ("origin", "destination")
     )
+    if depot.lat is not None and depot.lon is not None:
+        _check_reach(job, depot.lat, depot.lon, has_times)
+        return depot.lat, depot.lon
     if has_times or not is_alone or not np.isfinite(streets.lat).any():
         return np.nan, np.nan
     lat, lon = float(np.nanmedian(streets.lat)), float(np.nanmedian(streets.lon))
@@ -63,6 +68,23 @@ def _position(job: Job, depot: Depot, row: int, is_alone: bool) -> tuple[float, 
         f"No depot is given, so the trucks start in the middle of the stations, at {lat:.4f}, {lon:.4f}."
     )
     return lat, lon
+
+
+def _check_reach(job: Job, lat: float, lon: float, has_times: bool) -> None:
+    streets = job.get(Streets)
+    metres = apart_m(streets.lat, streets.lon, lat, lon)
+    if not np.isfinite(metres).any() or (gap_m := np.nanmin(metres)) <= FAR_M:
+        return
+    nearest = job.get(Stations).some([int(np.nanargmin(metres))])
+    cause = f"{lat:g}, {lon:g} is {gap_m / 1000:,.0f} km from the nearest station, {nearest}."
+    remedy = "Check its lat and lon."
+    for slip, north, east in slips(np.array([lat]), np.array([lon])):
+        if np.nanmin(apart_m(streets.lat, streets.lon, north, east)) <= FAR_M:
+            remedy = f"It seems to have {slip}: write lat = {north[0]}, lon = {east[0]}."
+            break
+    if gap_m > BEYOND_REACH_M and not has_times:
+        raise job.refuse("reposition.depot", f"{cause} {remedy}")
+    job.warn(f"The depot at {cause} {remedy}")
 
 
 def pose(job: Job, settings: RepositionSettings, places: Places, tonight: Tonight) -> Posed:

@@ -17,6 +17,7 @@ from vssbatch.models.simulation import (
 )
 from vssbatch.models.simulation.runs import PLAIN, Regulations
 from vssbatch.results.schema import DATE, INTEGER, NUMBER, STATION_ID, Column, Table, flag
+from vssbatch.steps.city.absurd import warn_if_absurd
 from vssbatch.steps.demand.replay import replayed_dates
 from vssbatch.steps.demand.step import Period, days_in_words
 from vssbatch.steps.kit.comparison import COMPARISON, PLAN, SCENARIO, Plan, compare, in_words
@@ -152,6 +153,7 @@ class SimulateStep(Step[SimulateSettings]):
                 pl.DataFrame({"plan": plan.plan, "station_id": job.get(Stations).ids, "bikes": plan.bikes}),
             )
         job.put(Evaluation(dict(zip(names, bikes, strict=True)), self.settings.days, trips, pl.concat(days)))
+        warn_if_absurd(job, job.get(City), pl.concat(days), "plan", "policy", "source")
         thresholds = {each.label: each.threshold for each in self.settings.policies}
         comparison = compare(
             pl.concat(days), baseline, {each.plan: int(each.bikes.sum()) for each in plans}, thresholds

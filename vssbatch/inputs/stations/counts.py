@@ -1,0 +1,26 @@
+"""Counts of bikes and docks that no station could have."""
+
+import polars as pl
+
+MOST = 998
+"""Feeds write 999 and the like for "not known"."""
+_SPARE = 100
+"""Attendants park bikes beside a full station, so a count may well exceed the capacity."""
+
+
+def most_at(capacity: pl.Series) -> pl.Series:
+    """The highest count that can be believed. A capacity that is null or 0 says nothing."""
+    docks = pl.col("capacity").cast(pl.Int64)
+    most = pl.when(docks > 0).then(pl.max_horizontal(3 * docks, docks + _SPARE)).otherwise(MOST)
+    return capacity.to_frame("capacity").select(most).to_series()
+
+
+def is_locked(rows: pl.DataFrame, what: str) -> pl.Series:
+    """Where all of a station's "bikes", or all of its free "docks", are reported as disabled."""
+    return ((rows[what] == 0) & (rows[f"disabled_{what}"] > 0)).fill_null(False)
+
+
+def shows_closure(what: str) -> pl.Expr:
+    """Whether so many stations report all their "bikes" or "docks" as disabled that the system must be closed."""
+    locked = ((pl.col(what) == 0) & (pl.col(f"disabled_{what}") > 0)).sum()
+    return (locked >= 3) & (locked >= 4 * (pl.col(what) > 0).sum())
