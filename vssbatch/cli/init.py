@@ -28,6 +28,13 @@ def init(
     if target.exists():
         raise InputError(f"{target} is already there. Move it away, or name another file with --to.")
     draft = draft_job(folder, target.parent, timezone)
+    if not draft.has_work:
+        raise InputError(
+            f"{folder} has nothing to plan from, so no job was written. Add the operator's trip history (a table "
+            "of started_at, ended_at, start_station_id and end_station_id) or a history of the stations (time, "
+            "station_id and bikes), and run this command again."
+            + "".join(f"\n- {each}" for each in draft.guesses)
+        )
     try:
         with target.open("x", encoding="utf-8") as stream:
             stream.write(draft.text)
@@ -37,12 +44,20 @@ def init(
         ) from None
     if not as_json:
         print(f"Wrote {target}.", *(f"- {each}" for each in draft.guesses), sep="\n", flush=True)
-    warnings = [note.text for note in check(load_spec(target))[0].job.notes if note.kind == "warning"]
-    if as_json:
-        print(json.dumps({"job": str(target), "guesses": draft.guesses, "warnings": warnings}))
+    job = shlex.quote(str(target))
+    if draft.blanks:
+        warnings = []
+        then = f'Next: in {target}, put a header in place of each "...". Then: vssbatch check {job}'
     else:
-        print(
-            *(f"Warning: {each}\n" for each in warnings),
-            f"Next: vssbatch run {shlex.quote(str(target))}",
-            sep="",
-        )
+        try:
+            notes = check(load_spec(target))[0].job.notes
+        except InputError as error:
+            raise InputError(
+                f"{error}\nThe job is written. Mend {target} or the files, and then: vssbatch check {job}"
+            ) from None
+        warnings, then = [note.text for note in notes if note.kind == "warning"], f"Next: vssbatch run {job}"
+    if as_json:
+        told = {"guesses": draft.guesses, "warnings": warnings, "to_fill_in": draft.blanks}
+        print(json.dumps({"job": str(target)} | told))
+    else:
+        print(*(f"Warning: {each}\n" for each in warnings), then, sep="")

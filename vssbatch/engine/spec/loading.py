@@ -19,6 +19,7 @@ from pydantic import BeforeValidator, Field, ValidationError, create_model
 
 from vssbatch import storage
 from vssbatch.engine.spec.messages import Source, explain
+from vssbatch.engine.spec.typing_slips import check_paths, not_toml
 from vssbatch.errors import InputError
 from vssbatch.steps.city.step import CitySettings
 from vssbatch.steps.kit.service_day import ServiceDay, service_day
@@ -169,7 +170,7 @@ def _read(job: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[dict[str, An
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{label}, line {line}: not UTF-8 text. Save the spec as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{label}: not valid TOML: {error}.") from None
+        raise not_toml(label, text, error) from None
     folder, _, name = (
         resolve(location, str(Path.cwd())).partition("?")[0].replace(os.sep, "/").rpartition("/")
     )
@@ -226,6 +227,8 @@ def _variant(data: dict[str, Any], values: dict[str, Any], source: Source, folde
         spec = Spec.model_validate(data, context={"folder": folder})
     except ValidationError as error:
         raise explain(error, Spec, source) from None
+    if source.text:  # A Python caller's mapping has passed through no quotes.
+        check_paths(spec.model_dump(by_alias=True, exclude_unset=True, warnings=False), folder, source)
     if (
         not any(getattr(spec, step.section) for step in STEPS if step.stands_alone)
         and not city_of(spec).stations
