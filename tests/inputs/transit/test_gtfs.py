@@ -53,14 +53,44 @@ def test_frequencies_blank_times_platforms_and_the_night_before(tmp_path):
 
 def test_two_feeds_keep_their_ids_apart(tmp_path):
     read = read_timetable([write(tmp_path / name) for name in ("bus.zip", "rail.zip")], None)
+    assert any("most of its calls in common" in note for note in read.notes)
     assert set(read.frame["stop_id"]) == {f"{feed}:{stop}" for feed in "12" for stop in "ABC"}
     assert read.frame["date"][0] == TUESDAY
+
+
+def test_a_feed_held_twice_counts_once(tmp_path):
+    once, twice = write(tmp_path / "once.zip"), write(tmp_path / "twice.zip")
+    with zipfile.ZipFile(twice, "a") as archive:
+        archive.write(once, "gtfs.zip")
+    read = read_timetable([twice], TUESDAY)
+    assert read.frame.equals(read_timetable([once], TUESDAY).frame)
+    assert any("counts once" in note for note in read.notes)
+
+
+def test_inch_marks_words_for_nothing_and_a_parent_at_zero(tmp_path):
+    stops = FEED["stops"].replace("45,7", "0,0").replace("Beta", 'Beta 12" gate').replace("Gamma", 'G 3"')
+    trips = "route_id,service_id,trip_id,trip_headsign\nr,week,shuttle,Up, then down\n"
+    times = FEED["stop_times"].replace("shuttle,,,", "shuttle,NULL,NULL,")
+    feed = write(tmp_path / "feed.zip", stops=stops, trips=trips, stop_times=times)
+    read = read_timetable([feed], TUESDAY)
+    rows = read.frame.head(3).select("name", "lat").rows()
+    assert rows == [("Platform", 45.001), ('Beta 12" gate', 45.01), ('G 3"', 45.02)]
+    assert any("0, 0" in note and "Alpha" in note for note in read.notes)
+    listed = tmp_path / "stops.csv"
+    listed.write_text("name,lat,lon\nA,0,0\nB,0,7\n")
+    assert read_stops([str(listed)], None).counts == {"kept": 1, "no_position": 1}
 
 
 @pytest.mark.parametrize(
     ("changes", "date", "message"),
     [
         ({}, dt.date(2025, 3, 6), "nothing runs on 2025-03-06. The service is from 2025-03-03 to 2025-03-14"),
+        (
+            {"stops": FEED["stops"].replace("Platform", "Platform,3")},
+            None,
+            "line 3: .* more than the header's 5",
+        ),
+        ({"stops": FEED["stops"].replace("Alpha", '"Alpha')}, None, "line 2: a quotation mark"),
         ({"trips": None}, None, "not a whole GTFS feed: it has no trips.txt"),
         (
             {"stop_times": FEED["stop_times"].replace("24:11:00", "24h11")},

@@ -37,6 +37,8 @@ class Member:
     name: str
     path: Path
     bundled: bool = False
+    is_sheet: bool = False
+    is_hidden: bool = False
 
 
 def members(location: str) -> Generator[Member, None, None]:
@@ -104,22 +106,24 @@ def _sheets(member: Member, size: int) -> Iterator[Member]:
         )
     try:
         book = fastexcel.read_excel(member.path.read_bytes())
-        sheets = {
-            name: book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
-            for name in book.sheet_names
-        }
+        loaded = [
+            book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string") for name in book.sheet_names
+        ]
+        sheets = {sheet.name: sheet.to_polars() for sheet in loaded}
     except fastexcel.FastExcelError as error:
         raise InputError(
             f"{member.name} cannot be read as a spreadsheet ({str(error).splitlines()[0]}). Save it as CSV."
         ) from None
     filled = {name: cells for name, cells in sheets.items() if cells.height and cells.width}
+    hidden = {sheet.name for sheet in loaded if sheet.visible != "visible"}
+    bundled = member.bundled or len(filled.keys() - hidden) > 1
     with tempfile.TemporaryDirectory(prefix="vssbatch-") as folder:
         for name, cells in filled.items():
             # Spreadsheets keep a bare time of day on their first date.
             cells.with_columns(pl.all().str.replace(r"^1899-12-3[01] ", "")).write_csv(
                 path := Path(folder, "sheet"), include_header=False
             )
-            yield Member(f"{member.name} (sheet {name})", path, member.bundled or len(filled) > 1)
+            yield Member(f"{member.name} (sheet {name})", path, bundled, True, name in hidden)
 
 
 def _check_size(name: str, size: int, most: int) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from vssbatch.errors import InputError
+from vssbatch.inputs.files.json_records import flattened, parse_json
 
 VIRTUAL = "is_virtual_station"
 SUMMED = "is_capacity_summed"
@@ -39,32 +40,52 @@ _FIELDS = [
 _CLOCK_SKEW_S = 300
 
 
+def is_feed(document: Any) -> bool:
+    """Whether it is any file of GBFS, be it one that lists no stations."""
+    data = _data(document)
+    return "stations" in data or (bool(data) and "ttl" in document)
+
+
 def parse_feed(name: str, text: str) -> tuple[pl.DataFrame, datetime | None]:
+    return stations_in(name, parse_json(name, text), False)
+
+
+def stations_in(name: str, feed: Any, all_fields: bool) -> tuple[pl.DataFrame, datetime | None]:
     """A row for each station, and the time at which the feed was updated."""
-    feed = _parse_json(name, text)
-    data = feed.get("data")
-    stations = data.get("stations") if isinstance(data, dict) else None
+    stations = _data(feed).get("stations")
     if not isinstance(stations, list) or not stations or not all(isinstance(s, dict) for s in stations):
         raise InputError(
             f"{name} has no list of stations at data.stations. "
-            "JSON must be a GBFS station_information or station_status file."
+            "Of GBFS, only station_information and station_status are read."
         )
     stations = [_with_capacity(station) for station in stations]
-    present = {field for station in stations for field in station}
-    fields = [field for names in _FIELDS for field in [n for n in names.split() if n in present][:1]]
+    present = dict.fromkeys(field for station in stations for field in station)
+    # Some feeds write numBikesAvailable, in place of the standard's spelling or beside it.
+    spelt = {_bare(field): field for field in present} | {field: field for field in present}
+    fields = {}
+    for names in map(str.split, _FIELDS):
+        found = [
+            (name, spelt[key]) for form in (str, _bare) for name in names if (key := form(name)) in spelt
+        ]
+        fields.update(found[:1])
     language = next((text.get("language") for s in stations for text in _translations(s.get("name"))), None)
     cells = {
-        field: pl.Series([_text(s.get(field), language) for s in stations], dtype=pl.String)
-        for field in fields
+        field: pl.Series([_text(s.get(own), language) for s in stations], dtype=pl.String)
+        for field, own in fields.items()
     }
-    return pl.DataFrame(cells), _instant(feed.get("last_updated", feed.get("lastUpdatedOther")))
+    if all_fields or "station_id" not in cells:
+        records = [flattened(station) for station in stations]
+        for path in dict.fromkeys(path for record in records for path in record if path not in cells):
+            cells[path] = pl.Series([record.get(path) for record in records], dtype=pl.String)
+    updated = next(
+        (feed[key] for key in ("last_updated", "lastUpdatedOther", "lastUpdated") if key in feed), None
+    )
+    return pl.DataFrame(cells), _instant(updated)
 
 
 def status_link(name: str, text: str) -> str | None:
     """The address of station_status if this is a gbfs.json, and None if it is any other file."""
-    data = _parse_json(name, text).get("data")
-    if not isinstance(data, dict):
-        return None
+    data = _data(parse_json(name, text))
     # GBFS 3 has one list of feeds, and earlier versions one for each language.
     groups = [group for group in (data, *data.values()) if isinstance(group, dict)]
     lists = [group["feeds"] for group in groups if isinstance(group.get("feeds"), list)]
@@ -97,18 +118,13 @@ def check_fresh(name: str, updated_at: datetime | None, max_age_s: float, settin
         )
 
 
-def _parse_json(name: str, text: str) -> dict[str, Any]:
-    try:
-        # Numbers stay as written, so that an id of 5379.10 does not become 5379.1.
-        feed = json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"{name}, line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). "
-            "Download the feed again."
-        ) from None
-    except RecursionError:
-        feed = None
-    return feed if isinstance(feed, dict) else {}
+def _data(document: Any) -> dict[str, Any]:
+    data = document.get("data") if isinstance(document, dict) else None
+    return data if isinstance(data, dict) else {}
+
+
+def _bare(field: str) -> str:
+    return field.replace("_", "").lower()
 
 
 def _with_capacity(station: dict[str, Any]) -> dict[str, Any]:

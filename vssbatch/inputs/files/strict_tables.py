@@ -11,13 +11,22 @@ from vssbatch.inputs.files.text import MALFORMED, PLACE
 SOURCE = "#source"
 """The column that holds the start of a row's place in a message, such as "stations.csv, line"."""
 
-MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "-"]
+MISSING = [
+    *("", "na", "n/a", "n.a.", "<na>", "#n/a", "#n/d", "#nv", "nan", "nat"),
+    *("null", "(null)", "<null>", "#null!", "none", "nil", "undefined", "\\n", "-", "--", "\u2013", "\u2014"),
+]
 """How exports spell an empty cell, in lower case."""
 
 FLAGS = dict.fromkeys(["1", "1.0", "true", "t", "yes", "y", "oui"], True) | dict.fromkeys(
     ["0", "0.0", "false", "f", "no", "n", "non"], False
 )
 """How exports spell true and false, in lower case."""
+
+
+def without_missing(words: pl.Series) -> pl.Series:
+    """Trimmed text, with a null for every spelling of an empty cell."""
+    words = words.str.strip_chars()
+    return words.set(words.str.to_lowercase().is_in(MISSING).fill_null(False), None)
 
 
 class Sheet:
@@ -30,6 +39,10 @@ class Sheet:
             raise InputError(f"{table.name} has a header but no rows. Check that it was saved whole.")
         self.cells = pl.concat(batches)
         for line, content in self.cells.drop_nulls(MALFORMED).select(PLACE, MALFORMED).head(1).rows():
+            if table.is_json:
+                raise InputError(
+                    f"{table.name}, line {line}: {content[:120]!r} is not one JSON object. Mend or remove it."
+                )
             raise InputError(
                 f"{table.name}, line {line}: {content[:120]!r} does not have the header's "
                 f"{len(table.header)} cells. Put quotes around a cell that holds {table.separator!r}, "
@@ -42,11 +55,17 @@ class Sheet:
         return self.cells.select(pl.col(PLACE).cast(pl.Int64)).with_columns(source, *columns)
 
     def text(self, role: str) -> pl.Series:
-        words = as_text(self._cells(role)).str.normalize("NFC")
-        return words.str.strip_chars().replace("", None).alias(role)
+        return without_missing(self._written(role))
+
+    def codes(self, role: str) -> pl.Series:
+        """Like `text`, but among codes of capital letters, "NA" is one too."""
+        words, written = self.text(role), self._written(role)
+        is_lettered = words.str.contains("^[A-Z]{1,4}$").any()
+        return written.zip_with((written == "NA").fill_null(False), words) if is_lettered else words
 
     def ids(self, role: str) -> pl.Series:
-        ids = self.text(role)
+        # A feed is not the user's to mend. Its row without an id matches no station, and is counted as such.
+        ids = self._written(role).fill_null("") if self.table.is_gbfs else self.codes(role)
         self.refuse(ids.is_null(), role, "is not an id. Fill it in, or remove the row.")
         return ids
 
@@ -106,7 +125,7 @@ class Sheet:
         return (3600 * hours + 60 * minutes + seconds.fill_null(0)).alias(role)
 
     def flag(self, role: str) -> pl.Series:
-        words = self._filled(role).str.to_lowercase()
+        words = self.text(role).str.to_lowercase()
         flags = words.replace_strict(FLAGS, default=None, return_dtype=pl.Boolean)
         self.refuse(flags.is_null() & words.is_not_null(), role, "is not a flag. Write true or false.")
         return flags
@@ -129,12 +148,11 @@ class Sheet:
             return self.cells[column]
         return pl.repeat(None, self.cells.height, dtype=pl.String, eager=True)
 
-    def _filled(self, role: str) -> pl.Series:
-        words = self.text(role)
-        return words.set(words.str.to_lowercase().is_in(MISSING).fill_null(False), None)
+    def _written(self, role: str) -> pl.Series:
+        return as_text(self._cells(role)).str.normalize("NFC").str.strip_chars().alias(role)
 
     def _parse_numbers(self, role: str, small: bool) -> pl.Series:
-        words = self._filled(role).str.replace("\u2212", "-", literal=True)
+        words = self.text(role).str.replace("\u2212", "-", literal=True)
         has_comma, is_european = words.str.contains(",", literal=True), self.table.separator == ";"
         if has_comma.any() or is_european:
             grouped = words.str.contains(r"^-?[1-9]\d{0,2}[,.]\d{3}$")

@@ -1,51 +1,23 @@
-"""Open any user's file (Parquet, text, GBFS, or an archive of them) as tables with recognised columns."""
+"""Open any user's file (Parquet, text, JSON, or an archive of them) as tables with recognised columns."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, field, replace
-from datetime import datetime
+from dataclasses import replace
 from functools import partial
 
 import polars as pl
-import polars.selectors as cs
 
 from vssbatch import storage
 from vssbatch.errors import InputError
-from vssbatch.inputs.files import gbfs, text
-from vssbatch.inputs.files.archives import Member, first_bytes, members
-from vssbatch.inputs.files.columns import Layout, likeness, recognise
+from vssbatch.inputs.files.archives import Member, members
+from vssbatch.inputs.files.columns import Layout, fits, likeness, plain, recognise
+from vssbatch.inputs.files.formats import Table as Table
+from vssbatch.inputs.files.formats import open_member
 from vssbatch.inputs.files.hints import Hints, hints_of
 from vssbatch.inputs.files.quality import examples
-from vssbatch.inputs.files.text import MALFORMED, PLACE
 
 FORMAT_VERSION = 1
 """The version of the ingested Parquet format: the one written, and the newest that can be read."""
-
-_BATCH_ROWS = 250_000
-
-
-@dataclass(frozen=True)
-class Table:
-    """One table, readable until the next is opened.
-
-    `batches(columns)` yields those columns with `PLACE` and `MALFORMED`. `unit` is what `PLACE` counts,
-    and `columns` says which column plays each role.
-    """
-
-    name: str
-    unit: str
-    header: Sequence[str]
-    batches: Callable[[Sequence[str]], Iterator[pl.DataFrame]]
-    columns: dict[str, str] = field(default_factory=dict)
-    separator: str | None = None
-    metadata: dict[str, str] = field(default_factory=dict)
-    updated_at: datetime | None = None
-    day_first: bool | None = None
-    preamble: Sequence[Sequence[str]] = ()
-
-    @property
-    def is_gbfs(self) -> bool:
-        return self.unit == "station"
 
 
 @contextmanager
@@ -82,33 +54,83 @@ def _tables(
     excused: Callable[[Table], bool],
     hints: Hints,
 ) -> Iterator[Table]:
-    found = False
-    for member in unpacked:
-        guesses: list[str] = []
-        table = _open(member, guesses, partial(likeness, layout=layout, given=hints.columns))
-        _check_format(table)
-        table = replace(
-            table,
-            columns=recognise(table.name, table.header, layout, hints.columns),
-            day_first=hints.day_first,
-        )
+    def lacks(table: Table) -> list[str]:
         missing = [role for role in layout.required if role not in table.columns]
-        if missing and excused(table):
-            missing = []
-        # Archives come with READMEs and other tables. One that is nearly right is a mistake, though.
+        return [] if missing and excused(table) else missing
+
+    found, hidden, unfit = False, [], []
+    for member in unpacked:
+        if member.is_hidden:
+            hidden.append(f"{member.name} was skipped: it is hidden.")
+            continue
+        guesses: list[str] = []
+        table = open_member(member, hints, guesses, partial(likeness, layout=layout, given=hints.columns))
+        _check_format(table)
+        is_optional = member.bundled and (member.is_sheet or table.is_json)
+        table = _with_roles(
+            replace(table, day_first=hints.day_first, is_optional=is_optional), layout, hints, lacks
+        )
+        missing = lacks(table)
+        # Archives come with READMEs and other tables. A file that is nearly right is a mistake, though.
         if member.bundled and 2 * len(missing) > len(layout.required):
             notes.append(f"{member.name} was skipped: it is not a table of {layout.kind}.")
-            continue
-        if missing:
+        elif is_optional and missing:
+            notes.append(f"{member.name} was skipped: it has no column for {', '.join(missing)}.")
+        elif missing:
             raise _unrecognised(table, layout, missing)
-        found = True
-        notes.extend(guesses)
-        yield table
+        elif table.header or not is_optional:
+            found = True
+            notes.extend(guesses)
+            yield table
+        if is_optional and missing and table.header:
+            unfit.append(table)
+    notes.extend(hidden)
     if not found:
+        if unfit:
+            nearest = min(unfit, key=lambda table: (len(lacks(table)), -len(table.header)))
+            raise InputError(" ".join([*hidden, str(_unrecognised(nearest, layout, lacks(nearest)))]))
         raise InputError(
             f"{storage.shown(location)} holds no table of {layout.kind}, "
-            f"which needs the columns {', '.join(layout.required)}."
+            + " ".join([f"which needs the columns {', '.join(layout.required)}.", *hidden])
         )
+
+
+def _with_roles(table: Table, layout: Layout, hints: Hints, lacks: Callable[[Table], list[str]]) -> Table:
+    """The standard's fields of GBFS keep their roles. Others are read if they are asked for, or needed."""
+    given = {role: names for role, names in hints.columns.items() if role in layout.roles}
+    named = _paths(table.header, given) if table.is_json else given
+    table = replace(table, columns=recognise(table.name, table.header, layout, named))
+    if table.with_all_fields and (given or lacks(table)):
+        whole = table.with_all_fields()
+        named = _paths(whole.header, given)
+        asked = [path for paths in named.values() for path in paths]
+        header = list(dict.fromkeys([*table.header, *asked]))
+        kept = {role: [column] for role, column in table.columns.items() if column not in asked} | named
+        table = replace(
+            table, header=header, batches=whole.batches, columns=recognise(table.name, header, layout, kept)
+        )
+        if lacks(table):
+            table = replace(
+                table, header=whole.header, columns=recognise(table.name, whole.header, layout, kept)
+            )
+    if table.is_json and "lat" in layout.roles and "lat" not in table.columns:
+        nested = {
+            role: [c for c in table.header if fits(c.rpartition(".")[2], role)] for role in ("lat", "lon")
+        }
+        if all(len(paths) == 1 for paths in nested.values()):
+            table = replace(table, columns={role: paths[0] for role, paths in nested.items()} | table.columns)
+    return table
+
+
+def _paths(header: Sequence[str], given: dict[str, list[str]]) -> dict[str, list[str]]:
+    """The fields that the user means: by their whole path, or else by its last part."""
+    found = {}
+    for role, names in given.items():
+        wanted = set(map(plain, names))
+        whole = [path for path in header if plain(path) in wanted]
+        if paths := whole or [path for path in header if plain(path.rpartition(".")[2]) in wanted]:
+            found[role] = paths
+    return found
 
 
 def _check_format(table: Table) -> None:
@@ -138,64 +160,3 @@ def _unrecognised(table: Table, layout: Layout, missing: Sequence[str]) -> Input
         "its headers to the job:\n"
         "[city.columns]" + "".join(f'\n{role} = "..."' for role in missing)
     )
-
-
-def _open(member: Member, notes: list[str], is_like: Callable[[Sequence[str]], int]) -> Table:
-    if first_bytes(member.path, 4) == b"PAR1":
-        return _open_parquet(member)
-    encoding, guesses = text.detect_encoding(member)
-    notes.extend(guesses)
-    with text.open_text(member, encoding) as stream:
-        start = stream.read(4096)
-        if start.lstrip().startswith(("{", "[")) and not member.bundled:
-            return _open_gbfs(member, text.read_whole(member, encoding))
-    if "\0" in start.partition("\n")[0] and not member.bundled:
-        raise InputError(f"{member.name} is not text, Parquet, xlsx, gz or zip. Save its table as CSV.")
-    dialect = text.detect_dialect(member, encoding, is_like)
-    if dialect.header_line > 1:
-        notes.append(
-            f"{member.name}: the header is on line {dialect.header_line}; what is above was ignored."
-        )
-    batches = partial(text.read_blocks, member, dialect)
-    return Table(
-        member.name, "line", dialect.header, batches, separator=dialect.separator, preamble=dialect.preamble
-    )
-
-
-def _with_places(rows: pl.LazyFrame) -> pl.LazyFrame:
-    return rows.with_row_index(PLACE, 1).with_columns(pl.lit(None, pl.String).alias(MALFORMED))
-
-
-def _open_gbfs(member: Member, content: str) -> Table:
-    cells, updated_at = gbfs.parse_feed(member.name, content)
-
-    def batches(columns: Sequence[str]) -> Iterator[pl.DataFrame]:
-        yield _with_places(cells.lazy().select(columns)).collect()
-
-    return Table(member.name, "station", cells.columns, batches, updated_at=updated_at)
-
-
-def _open_parquet(member: Member) -> Table:
-    with _parquet_errors(member.name):
-        rows = pl.scan_parquet(member.path, glob=False, hive_partitioning=False)
-        header = [name for name, kind in rows.collect_schema().items() if not kind.is_nested()]
-        metadata = pl.read_parquet_metadata(member.path)
-
-    def batches(columns: Sequence[str]) -> Iterator[pl.DataFrame]:
-        """Bytes come as text, and durations as seconds."""
-        with _parquet_errors(member.name):
-            wanted = rows.select(columns).with_columns(
-                pl.col(pl.Binary).cast(pl.String), cs.duration().dt.total_microseconds() / 1e6
-            )
-            yield from _with_places(wanted).collect_batches(chunk_size=_BATCH_ROWS, engine="streaming")
-
-    return Table(member.name, "row", header, batches, metadata=metadata)
-
-
-@contextmanager
-def _parquet_errors(name: str) -> Iterator[None]:
-    try:
-        yield
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        cause = str(error).partition("\n")[0]
-        raise InputError(f"{name} cannot be read as Parquet ({cause}). Download or write it again.") from None

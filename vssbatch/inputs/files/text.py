@@ -2,7 +2,6 @@
 
 import codecs
 import csv
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -12,6 +11,8 @@ import polars as pl
 
 from vssbatch.errors import InputError
 from vssbatch.inputs.files.archives import Member, first_bytes
+from vssbatch.inputs.files.code_pages import WESTERN, guess_code_page
+from vssbatch.inputs.files.hints import Hints
 
 PLACE = "#place"
 """The column that holds each row's line or row number, from 1."""
@@ -21,7 +22,6 @@ MALFORMED = "#malformed"
 _BLOCK = 1 << 24
 LONGEST_LINE = 1_000_000
 LARGEST_WHOLE = 500_000_000
-_WESTERN = "cp1252"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -39,8 +39,8 @@ class Dialect:
     preamble: tuple[list[str], ...] = ()
 
 
-def detect_encoding(member: Member) -> tuple[str, tuple[str, ...]]:
-    """The file's encoding, and a note if that is a guess."""
+def detect_encoding(member: Member, hints: Hints | None = None) -> tuple[str, tuple[str, ...]]:
+    """The file's encoding, and a note if that is a guess. Unicode is read as such whatever the hints say."""
     start = first_bytes(member.path, 4096)
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
@@ -54,37 +54,48 @@ def detect_encoding(member: Member) -> tuple[str, tuple[str, ...]]:
             while block := stream.read(_BLOCK):
                 decoder.decode(block)
         except UnicodeDecodeError as error:
-            encoding = _legacy_encoding(error.object[max(0, error.start - 4096) : error.start + 65536])
-            return encoding, (
-                f"{member.name} was read as {encoding}. If names look wrong, save it as UTF-8.",
-            )
+            return _legacy_encoding(member, error, hints or Hints())
     return "utf-8-sig", ()
 
 
-def _legacy_encoding(sample: bytes) -> str:
-    # Detectors mistake a few Western accents for other code pages, so ask one only about whole words.
-    if len(re.findall("[\udc80-\udcff]{3}", sample.decode(errors="surrogateescape"))) < 2:
-        return _WESTERN
-    import charset_normalizer
-
-    best = charset_normalizer.from_bytes(sample[: sample.rfind(b"\n") + 1] or sample).best()
-    return best.encoding if best else _WESTERN
+def _legacy_encoding(member: Member, error: UnicodeDecodeError, hints: Hints) -> tuple[str, tuple[str, ...]]:
+    # Whole lines, so that no character of several bytes is cut in two.
+    before, after = error.object[: error.start][-4096:], error.object[error.start :][:65536]
+    sample = before[max(map(before.rfind, b"\r\n")) + 1 :] + (after[: after.rfind(b"\n") + 1] or after)
+    if hints.encoding is None:
+        page = guess_code_page(sample, hints.timezone)
+        return page, (
+            f"{member.name} was read as {page}. If names look wrong, set `encoding` in [city], "
+            "or save it as UTF-8.",
+        )
+    try:
+        codecs.getincrementaldecoder(hints.encoding)().decode(sample)
+    except UnicodeDecodeError as wrong:
+        near = wrong.object[max(0, wrong.start - 20) : wrong.end + 20].decode(hints.encoding, "replace")
+        raise InputError(
+            f"{member.name} is not in {hints.encoding}, near {near!r}. Correct or remove `encoding` in [city]."
+        ) from None
+    return hints.encoding, ()
 
 
 def open_text(member: Member, encoding: str) -> IO[str]:
     """The file as text in which every line ends in a line feed."""
-    if encoding == _WESTERN:
+    if encoding == WESTERN:
         return member.path.open(encoding="utf-8-sig", errors="vssbatch-western")
     return member.path.open(encoding=encoding, errors="replace")
 
 
-def read_whole(member: Member, encoding: str) -> str:
-    """For JSON and GTFS, which take several times their size in memory."""
+def check_size(member: Member) -> None:
+    """For JSON and GTFS, which are held whole and take several times their size in memory."""
     if (size := member.path.stat().st_size) > LARGEST_WHOLE:
         raise InputError(
             f"{member.name} has {size / 1e6:,.0f} MB, and the limit for its kind is "
             f"{LARGEST_WHOLE / 1e6:.0f}. Cut it down to the city."
         )
+
+
+def read_whole(member: Member, encoding: str) -> str:
+    check_size(member)
     with open_text(member, encoding) as stream:
         return stream.read()
 
@@ -92,7 +103,7 @@ def read_whole(member: Member, encoding: str) -> str:
 def _as_western(error: UnicodeError) -> tuple[str, int]:
     """Only what is not UTF-8 is read as cp1252, because files that were edited or joined mix the two."""
     assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode(_WESTERN, "replace"), error.end
+    return error.object[error.start : error.end].decode(WESTERN, "replace"), error.end
 
 
 codecs.register_error("vssbatch-western", _as_western)

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import polars as pl
 
@@ -21,6 +20,11 @@ ID_PATTERNS = ["station id", "id", "short name station?", "station"]
 OWN_ID = ALIAS + "station_id"
 """The ids by which the station list itself, and so a GBFS status, knows the stations."""
 
+_CAPACITY_ADVICE = (
+    "Add to [city] a `status` or `availability` with bikes and free docks, set `default_capacity` there, "
+    "or give a table of station_id, lat, lon and capacity."
+)
+_NO_COLUMN = "no column for capacity"
 _ALIAS_PATTERNS = [*ID_PATTERNS, "legacy id station?", "station id name"]
 LAYOUT = Layout(
     "stations",
@@ -42,40 +46,33 @@ def read_stations(files: Sequence[str], *, needs_capacity: bool = True) -> Read:
 
     A station that is listed twice takes its last listing, which in a history is the current one. Its other names
     are in `former_names`, one on each line.
-    Unless it `needs_capacity`, a list that gives none at all is read with null capacities.
+    A station without a capacity is left out if the caller `needs_capacity`, and else has a null.
     The flag `VIRTUAL` is a further column if any station is virtual.
     """
     notes: list[str] = []
-    layout = LAYOUT if needs_capacity else replace(LAYOUT, required=["station_id"])
-    with open_tables(files, layout, notes, _is_station_information) as tables:
-        listed = pl.concat([_read(table) for table in tables], how="diagonal")
+    with open_tables(files, LAYOUT, notes, _is_list) as tables:
+        listed = pl.concat([_read(table, notes) for table in tables], how="diagonal")
     rows = listed.drop_nulls("station_id")
-    sized = rows.drop_nulls("capacity")
-    if sized.is_empty() and not needs_capacity:
-        sized = rows
-    if sized.is_empty():
-        raise InputError(
-            f"{named(files)}: no station has a capacity. Give a table of station_id, lat, lon and capacity, "
-            "with each one's number of docks or parking places."
-        )
+    if rows.is_empty():
+        raise InputError(f"{named(files)}: no station has an id. Fill them in.")
+    has_capacity = pl.col("capacity").is_not_null()
+    sized = rows.filter(has_capacity | ~has_capacity.any().over("station_id"))
     frame = _with_former_names(sized.unique("station_id", keep="last", maintain_order=True), rows)
-    if sized.height < rows.height:
-        ids = rows.join(sized, "station_id", "anti", maintain_order="left")["station_id"]
-        if ids.len():
-            lost = examples(ids.unique(maintain_order=True))
-            notes.append(f"{named(files)}: stations without a capacity were left out: {lost}.")
     if frame.height < sized.height:
-        ids = sized.filter(pl.col("station_id").is_duplicated())["station_id"].unique(maintain_order=True)
-        notes.append(f"{named(files)}: stations listed twice take their last listing: {examples(ids)}.")
+        twice = frame.join(
+            sized.filter(pl.col("station_id").is_duplicated()), "station_id", "semi", maintain_order="left"
+        )
+        notes.append(
+            f"{named(files)}: stations listed twice take their last listing: {some_stations(twice)}."
+        )
         places = sized.join(frame, "station_id").select(
             "station_id", *(pl.col(c).cast(pl.Float64) for c in ("lat", "lon", "lat_right", "lon_right"))
         )
-        if (
-            moved := places.filter(apart_m(*places.drop("station_id").to_numpy().T) > MOVED_M)["station_id"]
-        ).len():
+        moved = places.filter(apart_m(*places.drop("station_id").to_numpy().T) > MOVED_M)
+        if (moved := frame.join(moved, "station_id", "semi").sort("station_id")).height:
             notes.append(
                 f"{named(files)}: these ids are listed at places far apart, so their earlier trips count at the "
-                f"wrong one: {examples(moved.unique().sort())}. Begin [demand] after the move."
+                f"wrong one: {some_stations(moved)}. Begin [demand] after the move."
             )
     if frame.height > MOST_STATIONS:
         raise InputError(
@@ -89,7 +86,38 @@ def read_stations(files: Sequence[str], *, needs_capacity: bool = True) -> Read:
         no_capacity=rows.height - sized.height,
         repeated=sized.height - frame.height,
     )
-    return Read(frame, counts, tuple(notes))
+    stations = Read(frame, counts, tuple(notes))
+    return only_with_capacity(named(files), stations) if needs_capacity else stations
+
+
+def some_stations(stations: pl.DataFrame, limit: int = 5) -> str:
+    """The first few by id and name, for a message."""
+    shown = [
+        examples([key]) + (f" ({name[:80]})" if name and name != key else "")
+        for key, name in stations.select("station_id", "name").head(limit).rows()
+    ]
+    return ", ".join(shown) + " and more" * (stations.height > limit)
+
+
+def left_out(stations: Read, unwanted: pl.Series, reason: str, note: str) -> Read:
+    counts = Counter(stations.counts)
+    counts.update({"kept": -int(unwanted.sum()), reason: int(unwanted.sum())})
+    return Read(stations.frame.filter(~unwanted), dict(counts), (note, *stations.notes))
+
+
+def only_with_capacity(name: str, stations: Read) -> Read:
+    """Without the stations that have none. If there are such, the first note names them."""
+    unsized = stations.frame["capacity"].is_null()
+    if unsized.all():
+        headers = [note for note in stations.notes if _NO_COLUMN in note]
+        raise InputError(" ".join([f"{name}: no station has a capacity. {_CAPACITY_ADVICE}", *headers]))
+    if not unsized.any():
+        return stations
+    note = (
+        f"{name}: {unsized.sum():,} listed stations without a capacity were left out: "
+        f"{some_stations(stations.frame.filter(unsized))}. Set `default_capacity` in [city] to plan them."
+    )
+    return left_out(stations, unsized, "no_capacity", note)
 
 
 def _with_former_names(current: pl.DataFrame, listings: pl.DataFrame) -> pl.DataFrame:
@@ -99,36 +127,42 @@ def _with_former_names(current: pl.DataFrame, listings: pl.DataFrame) -> pl.Data
     return current.join(joined, "station_id", "left", maintain_order="left")
 
 
-def _is_station_information(table: Table) -> bool:
-    """GBFS makes `capacity` optional, so its absence is not a matter of headers."""
-    return table.is_gbfs and {"station_id", "lat"} <= table.columns.keys()
+def _is_list(table: Table) -> bool:
+    """It can do without a capacity. But of several sheets, one that merely names stations is about something else."""
+    is_placed = not table.columns.keys().isdisjoint(("lat", "point"))
+    return "station_id" in table.columns and (is_placed or not (table.is_optional or table.is_gbfs))
 
 
 def _notes_on_kinds(name: str, listed: pl.DataFrame) -> list[str]:
     notes = []
-    if (ids := listed.filter(VIRTUAL)["station_id"]).len():
+    if (virtual := listed.filter(VIRTUAL)).height:
         notes.append(
-            f"{name}: {ids.len():,} of {listed.height:,} stations are virtual ({examples(ids)}). They have no "
-            "docks, but a capacity counts as docks all the same: a full station takes no returns."
+            f"{name}: {virtual.height:,} of {listed.height:,} stations are virtual ({some_stations(virtual)}). "
+            "They have no docks, but a capacity counts as docks all the same: a full station takes no returns."
         )
-    if (ids := listed.filter(SUMMED)["station_id"]).len():
+    if (summed := listed.filter(SUMMED)).height:
         notes.append(
             f"{name}: these stations' capacity is the sum over the vehicle types, which is too high if the "
-            f"feed counts a place under several: {examples(ids)}."
+            f"feed counts a place under several: {some_stations(summed)}."
         )
     return notes
 
 
-def _read(table: Table) -> pl.DataFrame:
+def _read(table: Table, notes: list[str]) -> pl.DataFrame:
+    if "capacity" not in table.columns and not table.is_gbfs:
+        notes.append(
+            f"{table.name} has {_NO_COLUMN} among {examples(table.header, 20)}. "
+            'If one of them is, name it under [city.columns]: capacity = "..."'
+        )
     aliases = [
         column
         for column in dict.fromkeys(table.header)
         if column not in table.columns.values() and any(fits(column, p) for p in _ALIAS_PATTERNS)
     ]
     sheet = Sheet(table, [*aliases, *(flag for flag in (VIRTUAL, SUMMED) if flag in table.header)])
-    ids, capacity = sheet.text("station_id"), sheet.count("capacity")
+    ids, capacity = sheet.codes("station_id"), sheet.count("capacity")
     # A history lists each station many times over, so a row without an id loses none.
-    if 2 * ids.n_unique() >= ids.len():
+    if 2 * ids.n_unique() >= ids.len() and not table.is_gbfs:
         sheet.ids("station_id")
     lat, lon = sheet.position(required=False)
     frame = pl.DataFrame([ids, sheet.text("name"), lat, lon, capacity, ids.alias(OWN_ID)])
@@ -136,7 +170,7 @@ def _read(table: Table) -> pl.DataFrame:
     placed = (pl.col("lat") != 0) | (pl.col("lon") != 0)
     return frame.with_columns(
         pl.when(placed).then(pl.col("lat", "lon")),
-        *(sheet.text(c).alias(ALIAS + c) for c in aliases),
+        *(sheet.codes(c).alias(ALIAS + c) for c in aliases),
         *(
             sheet.text(flag).str.to_lowercase().replace_strict(FLAGS, default=False)
             for flag in (VIRTUAL, SUMMED)

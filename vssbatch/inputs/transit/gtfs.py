@@ -8,6 +8,7 @@ import polars as pl
 
 from vssbatch.errors import InputError
 from vssbatch.inputs.files.quality import Read, examples, named, tally
+from vssbatch.inputs.stations.labels import labelled
 from vssbatch.inputs.transit.gtfs_files import WEEKDAYS, FeedFile, read_feeds
 
 DAY_S = 86_400
@@ -111,7 +112,7 @@ def _runs(
     feed: Feed, services: pl.DataFrame, date: dt.date, counts: Counter[str], notes: list[str]
 ) -> pl.DataFrame:
     """The calls of the day, each with the `shift_s` that its run adds to the times."""
-    calls = _calls(feed, counts)
+    calls = _calls(feed, counts, notes)
     spans = calls.group_by("trip_id").agg(
         pl.first("service_id"), first_s=pl.min("depart_s"), last_s=pl.max("arrive_s")
     )
@@ -147,7 +148,7 @@ def _starts(repeats: FeedFile, notes: list[str]) -> pl.DataFrame:
     return starts.explode("start_s")
 
 
-def _calls(feed: Feed, counts: Counter[str]) -> pl.DataFrame:
+def _calls(feed: Feed, counts: Counter[str], notes: list[str]) -> pl.DataFrame:
     """A blank time lies evenly between the departure before it and the arrival after it."""
     times = feed["stop_times"]
     rows = times.cells.select(
@@ -175,7 +176,7 @@ def _calls(feed: Feed, counts: Counter[str]) -> pl.DataFrame:
         rows.sort("trip_id", "stop_sequence", maintain_order=True)
         .with_columns(arrive_s=pl.coalesce(arrive_s, between_s), depart_s=pl.coalesce(depart_s, between_s))
         .join(trips, "trip_id", "left", maintain_order="left")
-        .join(_stations(feed["stops"]), "stop_id", "left", maintain_order="left")
+        .join(_stations(feed["stops"], notes), "stop_id", "left", maintain_order="left")
     )
     for reason, wrong in {
         "unknown_trip": pl.col("service_id").is_null(),
@@ -194,7 +195,7 @@ def _calls(feed: Feed, counts: Counter[str]) -> pl.DataFrame:
     return rows.with_columns(stop_id="station")
 
 
-def _stations(stops: FeedFile) -> pl.DataFrame:
+def _stations(stops: FeedFile, notes: list[str]) -> pl.DataFrame:
     """For each stop_id, the `station` that it is part of, with its name and position."""
     own = stops.cells.select(
         "stop_id",
@@ -203,7 +204,19 @@ def _stations(stops: FeedFile) -> pl.DataFrame:
         lat=stops.degrees("stop_lat", 90),
         lon=stops.degrees("stop_lon", 180),
     ).unique("stop_id", keep="last")
-    placed = own.drop_nulls(["lat", "lon"]).drop("parent_station").rename({"stop_id": "station"})
+    is_nowhere = (pl.col("lat") == 0) & (pl.col("lon") == 0)
+    if (nowhere := own.filter(is_nowhere).drop_nulls("stop_id").sort("stop_id")).height:
+        notes.append(
+            f"{stops.name}: these stops are at 0, 0, which is no position: "
+            f"{labelled(nowhere, range(nowhere.height), 'stop_id')}. "
+            "Calls at them are left out, but their platforms stand where they are listed."
+        )
+    placed = (
+        own.drop_nulls(["lat", "lon"])
+        .filter(~is_nowhere)
+        .drop("parent_station")
+        .rename({"stop_id": "station"})
+    )
     has_parent = pl.col("parent_station").is_in(placed["station"].to_list())
     parents = own.select("stop_id", station=pl.when(has_parent).then("parent_station").otherwise("stop_id"))
     # A boarding area's parent is a platform, whose parent is the station.

@@ -1,5 +1,6 @@
 """The files of a GTFS feed, as tables of text."""
 
+import csv
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,7 +10,10 @@ from vssbatch import storage
 from vssbatch.errors import InputError
 from vssbatch.inputs.files import text
 from vssbatch.inputs.files.archives import Member, members
-from vssbatch.inputs.files.text import PLACE
+from vssbatch.inputs.files.hints import Hints, hints_of
+from vssbatch.inputs.files.quality import examples
+from vssbatch.inputs.files.strict_tables import without_missing
+from vssbatch.inputs.files.text import MALFORMED, PLACE
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _COLUMNS = {
@@ -21,6 +25,8 @@ _COLUMNS = {
     "calendar_dates": "service_id date exception_type",
     "frequencies": "trip_id start_time end_time headway_secs",
 }
+_IDS = ("stop_id", "parent_station", "route_id", "service_id", "trip_id")
+_FREE_TEXT = ("_name", "_desc", "_headsign", "_url")
 
 
 @dataclass(frozen=True)
@@ -59,12 +65,14 @@ class FeedFile:
 def read_feeds(files: Sequence[str], notes: list[str]) -> list[dict[str, FeedFile]]:
     """Each zip is a feed, and so are the loose files of one folder."""
     feeds: dict[str, dict[str, FeedFile]] = {}
+    archives: dict[str, str] = {}
     for location in files:
         for member in members(location):
             path = member.name.partition("?")[0] if not member.bundled else member.name.rstrip(")")
             home, _, name = path.replace(" (", "/").replace("\\", "/").rpartition("/")
             if (kind := name.removesuffix(".gz").removesuffix(".txt")) in _COLUMNS:
-                feeds.setdefault(home, {})[kind] = _read(member, kind, notes)
+                feeds.setdefault(home, {})[kind] = _read(member, kind, hints_of(files), notes)
+                archives[home] = location
     for home, feed in (feeds or {storage.shown(files[0]): {}}).items():
         lacking = [f"{kind}.txt" for kind in ("stops", "trips", "stop_times") if kind not in feed]
         lacking += ["calendar.txt or calendar_dates.txt"] * feed.keys().isdisjoint(
@@ -72,7 +80,34 @@ def read_feeds(files: Sequence[str], notes: list[str]) -> list[dict[str, FeedFil
         )
         if lacking:
             raise InputError(f"{home} is not a whole GTFS feed: it has no {', '.join(lacking)}.")
-    return [{kind: feed.get(kind) or _absent(kind) for kind in _COLUMNS} for feed in feeds.values()]
+    whole = {
+        home: {kind: feed.get(kind) or _absent(kind) for kind in _COLUMNS} for home, feed in feeds.items()
+    }
+    return _distinct(whole, archives, notes)
+
+
+def _distinct(
+    feeds: dict[str, dict[str, FeedFile]], archives: dict[str, str], notes: list[str]
+) -> list[dict[str, FeedFile]]:
+    """Publishers put a feed beside a zip of itself, which would double every line's service."""
+    if len(feeds) == 1:
+        return list(feeds.values())
+    homes: dict[tuple[object, ...], str] = {}
+    calls: dict[str, pl.Series] = {}
+    for home, feed in feeds.items():
+        content = (archives[home], *(file.cells.drop(PLACE).hash_rows().sum() for file in feed.values()))
+        if (first := homes.setdefault(content, home)) != home:
+            notes.append(f"{home} holds the same feed as {first}, which counts once.")
+            continue
+        own = feed["stop_times"].cells.select("trip_id", "stop_id", "departure_time").hash_rows()
+        notes += [
+            f"{home} has most of its calls in common with {other}. On a day that both cover they count twice, "
+            "so if these are versions of one feed, give only one."
+            for other, theirs in calls.items()
+            if 2 * own.is_in(theirs.implode()).sum() > own.len()
+        ]
+        calls[home] = own
+    return [feeds[home] for home in homes.values()]
 
 
 def _absent(kind: str) -> FeedFile:
@@ -80,24 +115,60 @@ def _absent(kind: str) -> FeedFile:
     return FeedFile(kind, pl.DataFrame(schema=schema).with_row_index(PLACE))
 
 
-def _read(member: Member, kind: str, notes: list[str]) -> FeedFile:
-    """Published feeds drop or add empty cells at the end of a line, so ragged lines are taken as they come."""
-    encoding, guesses = text.detect_encoding(member)
+def _read(member: Member, kind: str, hints: Hints, notes: list[str]) -> FeedFile:
+    text.check_size(member)
+    encoding, guesses = text.detect_encoding(member, hints)
     notes.extend(guesses)
-    content = text.read_whole(member, encoding)
-    if not content.strip():
+    known = _COLUMNS[kind].replace("?", "").split()
+    dialect = text.detect_dialect(member, encoding, lambda cells: sum(c.lower() in known for c in cells))
+    if not dialect.header:
         return _absent(kind)
-    try:
-        cells = pl.read_csv(content.encode(), infer_schema=False, truncate_ragged_lines=True)
-    except pl.exceptions.PolarsError as error:
-        raise InputError(f"{member.name} cannot be read as CSV: {str(error).splitlines()[0]}") from None
-    header = {name.strip().lower(): name for name in cells.columns}
-    if lacking := [name for name in _COLUMNS[kind].split() if "?" not in name and name not in header]:
-        raise InputError(f"{member.name}, line 1: GTFS needs the columns {', '.join(lacking)}.")
-    cells = cells.with_columns(pl.all().str.strip_chars().replace("", None)).with_row_index(PLACE, 2)
-    known = {
-        name: pl.col(header[name]) if name in header else pl.lit(None, pl.String)
-        for name in _COLUMNS[kind].replace("?", "").split()
+    header = {name.lower(): name for name in dialect.header if name.lower() in known}
+    needed = [name for name in _COLUMNS[kind].split() if "?" not in name]
+    if lacking := [name for name in needed if name not in header]:
+        raise InputError(
+            f"{member.name}, line {dialect.header_line}: GTFS needs the columns {', '.join(lacking)}."
+        )
+    blocks = list(text.read_blocks(member, dialect, list(header.values())))
+    if not blocks:
+        return FeedFile(member.name, _absent(kind).cells)
+    cells = _with_ragged_lines(member.name, pl.concat(blocks), dialect, needed, notes)
+    columns = {
+        name: cells[own] if name in _IDS else without_missing(cells[own]) for name, own in header.items()
     }
-    is_filled = pl.any_horizontal(pl.exclude(PLACE).is_not_null())
-    return FeedFile(member.name, cells.filter(is_filled).select(PLACE, **known))
+    return FeedFile(
+        member.name,
+        cells.select(PLACE, **{name: columns.get(name, pl.lit(None, pl.String)) for name in known}),
+    )
+
+
+def _with_ragged_lines(
+    name: str, cells: pl.DataFrame, dialect: text.Dialect, needed: Sequence[str], notes: list[str]
+) -> pl.DataFrame:
+    """Published feeds drop a line's last cells. A cell too many does no harm in a text after all that is read."""
+    ragged = cells.drop_nulls(MALFORMED)
+    if ragged.is_empty():
+        return cells
+    width = len(dialect.header)
+    read = {column: dialect.header.index(column) for column in cells.columns if column in dialect.header}
+    texts = [k for k, column in enumerate(dialect.header) if column.lower().endswith(_FREE_TEXT)]
+    least = 1 + max(k for column, k in read.items() if column.lower() in needed)
+    rows, doubtful = [], []
+    for line, content in ragged.select(PLACE, MALFORMED).iter_rows():
+        row = next(csv.reader([content], delimiter=dialect.separator, skipinitialspace=True))
+        if len(row) > width and min(texts, default=-1) <= max(read.values()):
+            raise InputError(
+                f"{name}, line {line}: {content[:120]!r} has more than the header's {width} cells. "
+                f"Put quotes around a cell that holds {dialect.separator!r}."
+            )
+        doubtful += [line] * (not least <= len(row) <= width)
+        rows.append(
+            [line, None, *((row[k].strip() or None) if k < len(row) else None for k in read.values())]
+        )
+    if doubtful:
+        notes.append(
+            f"{name}: lines {examples(doubtful)} do not have as many cells as the header. "
+            "Their cells were read from the left."
+        )
+    mended = pl.DataFrame(rows, schema=cells.schema, orient="row")
+    return pl.concat([cells.filter(pl.col(MALFORMED).is_null()), mended]).sort(PLACE)

@@ -40,7 +40,11 @@ def read_stops(files: Sequence[str], modes: Sequence[str] | None) -> Read:
         else rows.filter(pl.col("mode").str.to_lowercase().is_in([m.lower() for m in modes]))
     )
     outside = wanted.filter(~pl.col("is_inside"))
-    frame = outside.drop_nulls(["lat", "lon"]).select("name", "lat", "lon")
+    frame = (
+        outside.drop_nulls(["lat", "lon"])
+        .filter((pl.col("lat") != 0) | (pl.col("lon") != 0))
+        .select("name", "lat", "lon")
+    )
     if frame.is_empty():
         found = examples(rows["mode"].drop_nulls().unique(maintain_order=True), 10)
         raise InputError(f"{named(files)}: no stop with a position is left. The modes in it are: {found}.")
@@ -59,7 +63,7 @@ def read_stops(files: Sequence[str], modes: Sequence[str] | None) -> Read:
 def _read(table: Table) -> pl.DataFrame:
     sheet = Sheet(table, [column for column in _HIERARCHY if column in table.header])
     lat, lon = sheet.position(required=False)
-    rows = pl.DataFrame([*(sheet.text(column) for column in ("name", "mode", *_HIERARCHY)), lat, lon])
+    rows = pl.DataFrame([*(sheet.codes(column) for column in ("name", "mode", *_HIERARCHY)), lat, lon])
     stations = rows.select(parent_station="stop_id", station="name").unique("parent_station", keep="last")
     return rows.join(stations, "parent_station", "left", maintain_order="left").select(
         *("mode", "lat", "lon"),

@@ -3,16 +3,35 @@
 import difflib
 import zoneinfo
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+import polars as pl
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    field_validator,
+    model_validator,
+)
 
 from vssbatch import storage
+from vssbatch.errors import InputError
+from vssbatch.inputs.files.code_pages import check_encoding
 from vssbatch.inputs.files.columns import ROLES
 from vssbatch.inputs.files.hints import Hints
-from vssbatch.inputs.files.quality import Read
+from vssbatch.inputs.files.quality import Read, named
+from vssbatch.inputs.stations.capacities import with_capacity, with_status_capacities
 from vssbatch.inputs.stations.positions import unswapped
-from vssbatch.inputs.stations.station_list import OWN_ID, read_stations
+from vssbatch.inputs.stations.station_list import (
+    OWN_ID,
+    left_out,
+    only_with_capacity,
+    read_stations,
+    some_stations,
+)
 from vssbatch.inputs.trips.history import survey_trips
 from vssbatch.inputs.trips.station_pairs import trips_between
 from vssbatch.inputs.weather import read_weather
@@ -69,8 +88,10 @@ class CitySettings(Settings):
     stations: Locations | None = None
     """GBFS station_information, or a table: station_id, name, lat, lon, capacity. Only [design] and [commute] do
     without."""
+    default_capacity: int | None = Field(None, ge=1, le=1_000_000)
+    """The docks of a station whose capacity neither the list, `availability` nor `status` gives."""
     trips: Locations | None = None
-    """The trip history: Parquet, CSV, gz or zip."""
+    """The trip history: Parquet, CSV, JSON, xlsx, gz or zip."""
     status: (
         Annotated[
             Annotated[Locations, Tag("(files)")] | Annotated[DerivedStatus, Tag("(table)")],
@@ -94,7 +115,7 @@ class CitySettings(Settings):
     of them."""
     day_first: bool | None = None
     """Whether 10/01/2016 is in January. Default: each file's dates decide."""
-    encoding: str | None = None
+    encoding: Annotated[str, AfterValidator(check_encoding)] | None = None
     """That of text files which are not Unicode, such as "cp1250". Default: a guess for the city's country."""
     min_trip_s: float = Field(Hints.min_trip_s, ge=0)
     """A shorter trip that ends where it began is a test of the bike, and no demand."""
@@ -163,31 +184,27 @@ class CityStep(Step[CitySettings]):
             raise job.refuse("city.stations", "is missing. Name the list of stations in [city].")
         if (settings.trips or settings.availability) and "timezone" not in settings.model_fields_set:
             raise job.refuse("city.timezone", 'a history needs the city\'s zone, such as "America/New_York".')
-        stations = job.read(
-            "city.stations",
-            settings.stations,
-            read_station_list,
-            not settings.availability,
-            settings.timezone,
-        )
-        if settings.availability:
-            files = job.files("city.availability", settings.availability)
-            availability = job.work.call(survey_availability, files, settings.timezone, stations)
-            stations = availability.stations
-            job.count("stations", stations.counts, stations.notes)
+        stations, availability = self._with_capacities(job, settings.stations)
+        history = self._history(job, stations)
+        if (idle := self._idle(job, stations, history)).any():
+            unplaced = (history.survey.stations if history else stations).frame.filter(idle)
+            why = "no trips" if history else "no docks"
+            note = f"Stations with no position and {why} were left out: {some_stations(unplaced)}."
+            stations = left_out(stations, idle, "no_position", note)
+            history = self._history(job, stations)
+        if availability:
+            if availability.stations.frame.height != stations.frame.height:
+                availability = job.work.call(
+                    survey_availability, availability.files, settings.timezone, stations
+                )
+            job.put(replace(availability, stations=stations))
+        stations = history.survey.stations if history else stations
+        job.count("stations", stations.counts, stations.notes)
+        if availability:
             job.count("availability", availability.counts, availability.notes)
-            job.put(availability)
         self._found = f"{stations.frame.height:,} stations with {stations.frame['capacity'].sum():,} docks"
-        if settings.trips:
-            history = job.work.call(
-                read_trips,
-                job.files("city.trips", settings.trips),
-                settings.timezone,
-                stations,
-                settings.snap_m,
-            )
-            stations, counts = history.survey.stations, history.survey.counts
-            job.count("stations", stations.counts, stations.notes)
+        if history:
+            counts = history.survey.counts
             job.count("trips", counts, history.survey.notes)
             job.put(history)
             if not set(stations.frame["station_id"]) <= set(stations.frame[OWN_ID]):
@@ -200,6 +217,52 @@ class CityStep(Step[CitySettings]):
                 Weather(job.read("city.weather", settings.weather, read_weather, settings.timezone).frame)
             )
         job.put(Stations(stations.frame))
+
+    def _with_capacities(self, job: Job, patterns: list[str]) -> tuple[Read, Availability | None]:
+        """The listed stations that have a capacity: their own, or else an observed one, or else the default."""
+        settings, availability = self.settings, None
+        stations = job.read("city.stations", patterns, read_station_list, False, settings.timezone)
+        listed = stations.frame["capacity"]
+        if settings.availability:
+            files = job.files("city.availability", settings.availability)
+            availability = job.work.call(survey_availability, files, settings.timezone, stations)
+            seen = availability.stations.frame["capacity"].replace(0, None)
+            stations = with_capacity(stations, pl.lit(seen), "the most bikes plus free docks seen at them")
+        if isinstance(settings.status, list) and stations.frame["capacity"].has_nulls():
+            stations = job.read(
+                "city.status", settings.status, with_status_capacities, stations, source="stations"
+            )
+        if docks := settings.default_capacity:
+            stations = with_capacity(stations, pl.lit(docks), f"`default_capacity`, {docks:,}")
+        if availability and listed.is_null().all():
+            stations = with_capacity(stations, pl.lit(0), "none, as no bike or dock was seen at them")
+        sized = only_with_capacity(named(patterns), stations)
+        self._unsized = sized.notes[0] if sized.frame.height < stations.frame.height else ""
+        return sized, availability
+
+    def _history(self, job: Job, stations: Read) -> History | None:
+        settings = self.settings
+        if not settings.trips:
+            return None
+        files = job.files("city.trips", settings.trips)
+        try:
+            return job.work.call(read_trips, files, settings.timezone, stations, settings.snap_m)
+        except InputError as error:
+            # A refused job shows no warnings, and this one may be the cause.
+            if self._unsized:
+                raise InputError(f"{error}\n{self._unsized}") from None
+            raise
+
+    def _idle(self, job: Job, stations: Read, history: History | None) -> pl.Series:
+        """Feeds list test stations that are nowhere. One that riders use needs a position or travel times."""
+        unplaced = stations.frame["lat"].is_null() | stations.frame["lon"].is_null()
+        idle = unplaced & (not unplaced.all())
+        if history is None or self.settings.travel_times:
+            idle &= stations.frame["capacity"] == 0
+        if history and idle.any():
+            trips = job.work.call(count_between, history)
+            idle &= pl.Series(trips.sum(axis=0) + trips.sum(axis=1) == 0)
+        return idle
 
     def compute(self, job: Job) -> None:
         stations = job.get(Stations)
