@@ -136,6 +136,14 @@ def test_a_code_page_is_guessed_from_letters_and_country(write, names, encoding,
     assert "`encoding`" in read.notes[0]
 
 
+def test_a_stray_byte_does_not_spoil_utf_8(write):
+    content = write("id,capacity,name\n1,1,Łąka\n2,1,Caf".encode() + b"\xe9")
+    assert read_stations(hinted(content, timezone="Europe/Warsaw")).frame["name"].to_list() == [
+        "Łąka",
+        "Café",
+    ]
+
+
 def test_a_given_encoding_holds_for_all_but_unicode(write):
     for saved in ("cp1250", "utf-8", "utf-16"):
         read = read_stations(hinted(write("id,capacity,name\n1,1,Győr".encode(saved)), encoding="cp1250"))

@@ -62,7 +62,11 @@ def guess_code_page(sample: bytes, timezone: str | None) -> str:
     escaped = sample.decode(errors="surrogateescape")
     page, fit = _best_latin(escaped, country)
     words = re.findall(_HIGH + "{3,}", escaped)
-    if fit >= 0.9 and 2 * len("".join(words)) <= len(re.findall(_HIGH, escaped)):
+    strays = len(re.findall(_HIGH, escaped))
+    # UTF-8 with a few stray bytes. Only as the Western page is a file read in both encodings at once.
+    if not words and len(re.findall("[^\x00-\x7f]", escaped)) > 2 * strays:
+        return WESTERN
+    if fit >= 0.9 and 2 * len("".join(words)) <= strays:
         return page
     readings = {}
     for own in " ".join(pages for where, pages in _OTHER_SCRIPTS.items() if country in where).split():

@@ -44,6 +44,7 @@ def read_timetable(files: Sequence[str], date: dt.date | None) -> Read:
     rows = pl.concat(parts).sort("feed", "trip_id", "shift_s", "stop_sequence", maintain_order=True)
     if rows.is_empty():
         raise InputError(f"{named(files)}: no trip of {date} has a time at a stop with a position.")
+    notes += _notes_on_overlap(feeds, rows)
     frame = rows.select(
         pl.lit(date).alias("date"),
         pl.struct("feed", "trip_id", "shift_s").rle_id().cast(pl.Int64).alias("run"),
@@ -52,6 +53,18 @@ def read_timetable(files: Sequence[str], date: dt.date | None) -> Read:
         *("can_board", "can_alight"),
     )
     return Read(frame, tally(counts.pop("kept"), **counts), tuple(notes))
+
+
+def _notes_on_overlap(feeds: list[Feed], rows: pl.DataFrame) -> list[str]:
+    if len(feeds) == 1:
+        return []
+    call = ["trip_id", "lat", "lon", pl.col("depart_s") + pl.col("shift_s")]
+    again = rows.select("feed", again=pl.col("feed") > pl.min("feed").over(call)).group_by("feed").mean()
+    return [
+        f"{feeds[k]['trips'].name}: this feed has most of its calls in common with another, and they count "
+        "twice. If these are versions of one feed, give only one."
+        for k in again.filter(pl.col("again") > 0.5)["feed"].sort()
+    ]
 
 
 def stops_of(calls: pl.DataFrame) -> pl.DataFrame:

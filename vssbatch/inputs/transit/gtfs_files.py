@@ -93,20 +93,11 @@ def _distinct(
     if len(feeds) == 1:
         return list(feeds.values())
     homes: dict[tuple[object, ...], str] = {}
-    calls: dict[str, pl.Series] = {}
     for home, feed in feeds.items():
         content = (archives[home], *(file.cells.drop(PLACE).hash_rows().sum() for file in feed.values()))
         if (first := homes.setdefault(content, home)) != home:
-            notes.append(f"{home} holds the same feed as {first}, which counts once.")
-            continue
-        own = feed["stop_times"].cells.select("trip_id", "stop_id", "departure_time").hash_rows()
-        notes += [
-            f"{home} has most of its calls in common with {other}. On a day that both cover they count twice, "
-            "so if these are versions of one feed, give only one."
-            for other, theirs in calls.items()
-            if 2 * own.is_in(theirs.implode()).sum() > own.len()
-        ]
-        calls[home] = own
+            again, once = (feeds[each]["trips"].name for each in (home, first))
+            notes.append(f"The feed of {again} is the same as that of {once}, and counts once.")
     return [feeds[home] for home in homes.values()]
 
 
