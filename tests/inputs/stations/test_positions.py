@@ -2,6 +2,7 @@ import pytest
 
 from vssbatch.inputs.places.geometry import read_sites
 from vssbatch.inputs.places.zones import read_zones
+from vssbatch.inputs.stations.counts import checked_capacities
 from vssbatch.inputs.stations.positions import checked_positions
 from vssbatch.inputs.stations.station_list import read_stations
 
@@ -52,9 +53,14 @@ def test_sites_and_zones_are_judged_alike(write, read):
     assert len(found.notes) == 3 and "from the rest: p02." in found.notes[-1]
 
 
+def test_a_capacity_that_dwarfs_the_others_is_named(write):
+    listed = read_stations(write("station_id,name,capacity\na,Ash,9999\nb,Box,20\nc,Fir,120\nd,Elm,15\n"))
+    assert "usual docks: a (Ash)." in checked_capacities(listed).notes[-1]
+
+
 def test_real_lists_raise_no_alarm(data):
     lists = [*data.glob("gbfs/*/station_information.json"), *data.glob("cities/*/stations.csv")]
     assert len(lists) > 15
     for path in lists:
         listed = read_stations([str(path)], needs_capacity=False)
-        assert checked_positions(listed, "UTC").notes == listed.notes, path
+        assert checked_capacities(checked_positions(listed, "UTC")).notes == listed.notes, path

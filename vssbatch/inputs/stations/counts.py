@@ -2,6 +2,9 @@
 
 import polars as pl
 
+from vssbatch.inputs.files.quality import Read
+from vssbatch.inputs.stations.labels import labelled
+
 MOST = 998
 """Feeds write 999 and the like for "not known"."""
 _SPARE = 100
@@ -13,6 +16,18 @@ def most_at(capacity: pl.Series) -> pl.Series:
     docks = pl.col("capacity").cast(pl.Int64)
     most = pl.when(docks > 0).then(pl.max_horizontal(3 * docks, docks + _SPARE)).otherwise(MOST)
     return capacity.to_frame("capacity").select(most).to_series()
+
+
+def checked_capacities(stations: Read) -> Read:
+    """With a note on capacities that dwarf the others and those of any real station."""
+    capacity = pl.col("capacity")
+    is_odd = (capacity > 250) & (capacity > 10 * capacity.filter(capacity > 0).median())
+    rows = stations.frame.select(is_odd).to_series().arg_true()
+    note = (
+        f"These stations have over ten times the usual docks: {labelled(stations.frame, rows)}. "
+        'If that stands for "no limit" or "not known", write how many bikes fit there.'
+    )
+    return Read(stations.frame, stations.counts, (*stations.notes, note)) if rows.len() else stations
 
 
 def is_locked(rows: pl.DataFrame, what: str) -> pl.Series:

@@ -1,4 +1,4 @@
-"""What coordinates reveal: the nearest station, ids that have moved, swapped axes, and the likely time zone."""
+"""What coordinates reveal: the nearest station, ids that have moved, swapped axes and wrong signs."""
 
 import re
 from dataclasses import dataclass
@@ -111,16 +111,6 @@ def _unswapped(stations: Read, timezone: str) -> Read:
 
 
 unswapped = checked_positions
-
-
-def nearest_zone(lat: float, lon: float) -> str:
-    """That of the nearest city which the time zone database lists. Near a border it can be wrong."""
-    places = np.array([place[1:] for place in _zones().values()])
-    return list(_zones())[apart_m(places[:, 0], places[:, 1], lat, lon).argmin()]
-
-
-def country_of(timezone: str) -> str | None:
-    return _zones()[timezone][0] if timezone in _zones() else None
 
 
 @cache
