@@ -137,7 +137,7 @@ def test_a_code_page_is_guessed_from_letters_and_country(write, names, encoding,
 
 
 def test_a_stray_byte_does_not_spoil_utf_8(write):
-    content = write("id,capacity,name\n1,1,Łąka\n2,1,Caf".encode() + b"\xe9")
+    content = write("id,capacity,name\n1,1,Łąka\n2,1,Caf".encode() + b"\xe9\n")
     assert read_stations(hinted(content, timezone="Europe/Warsaw")).frame["name"].to_list() == [
         "Łąka",
         "Café",

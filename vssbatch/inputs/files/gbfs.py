@@ -62,7 +62,7 @@ def stations_in(name: str, feed: Any, all_fields: bool) -> tuple[pl.DataFrame, d
     present = dict.fromkeys(field for station in stations for field in station)
     # Some feeds write numBikesAvailable, in place of the standard's spelling or beside it.
     spelt = {_bare(field): field for field in present} | {field: field for field in present}
-    fields = {}
+    fields: dict[str, str] = {}
     for names in map(str.split, _FIELDS):
         found = [
             (name, spelt[key]) for form in (str, _bare) for name in names if (key := form(name)) in spelt
