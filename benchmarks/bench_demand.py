@@ -26,7 +26,7 @@ with clean as (
     from read_parquet('{folder}/trips-*.parquet')
     join stations a on a.station_id = start_station_id
     join stations b on b.station_id = end_station_id
-    where ended_at >= started_at
+    where ended_at >= started_at + if(a.station = b.station, interval 60 seconds, interval 0 seconds)
 ), local as (
     select origin, destination, timezone('{timezone}', started_at) as wall from clean
 )

@@ -1,6 +1,7 @@
 """The commands that prepare data."""
 
 import json
+import re
 import sys
 from typing import Annotated
 
@@ -21,10 +22,14 @@ def ingest(
     day_first: Annotated[
         bool | None, Option("--day-first/--month-first", help="Default: each file's dates decide.")
     ] = None,
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="That of files which are not Unicode, such as cp1250.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Turn an operator's trip files into canonical Parquet, which runs scan much faster."""
     from vssbatch import storage
+    from vssbatch.inputs.files.code_pages import check_encoding
     from vssbatch.inputs.files.hints import Hinted, Hints
     from vssbatch.inputs.trips.ingest import ingest as ingest_trips
     from vssbatch.steps.city.step import check_columns, check_timezone
@@ -33,6 +38,10 @@ def ingest(
         check_timezone(timezone)
     except ValueError as error:
         raise InputError(f"--timezone {timezone}: {error}.") from None
+    try:
+        encoding = check_encoding(encoding) if encoding else None
+    except ValueError as error:
+        raise InputError(f"--encoding {encoding}: {error}.") from None
     pairs = [each.partition("=") for each in column or ()]
     try:
         columns = check_columns(
@@ -41,11 +50,14 @@ def ingest(
     except ValueError as error:
         raise InputError(f"--column: {error}.") from None
     try:
-        done = ingest_trips(Hinted(tuple(storage.expand(files)), Hints(columns, day_first)), output, timezone)
+        hints = Hints(columns, day_first, encoding, timezone)
+        done = ingest_trips(Hinted(tuple(storage.expand(files)), hints), output, timezone)
+    except InputError as error:
+        raise InputError(_with_flags(str(error))) from None
     except OSError as error:
         raise RunError(storage.shown(f"The trips cannot be written to {output}: {error}")) from None
     for note in done.notes:
-        print(f"Warning: {note}", file=sys.stderr)
+        print(f"Warning: {_with_flags(note)}", file=sys.stderr)
     if as_json:
         print(json.dumps({"rows": done.rows, "files": [storage.shown(each) for each in done.files]}))
     else:
@@ -53,3 +65,16 @@ def ingest(
         print(
             f"{done.rows:,} rows are in {len(done.files)} files. In [city], set trips = {json.dumps(pattern)}"
         )
+
+
+def _with_flags(message: str) -> str:
+    """The readers advise keys of a job, and `ingest` has flags in their place."""
+    before, table, after = message.partition("[city.columns]")
+    if table:
+        before = before.replace("to the job", "to the command").replace(" under ", " with")
+        message = before.rstrip() + re.sub(r':?\s*(\w+) = (".*")', r" --column \1=\2", after)
+    return (
+        message.replace("Set `day_first` to true or false in [city]", "Add --day-first or --month-first")
+        .replace("in `city.columns`", "with --column")
+        .replace("`encoding` in [city]", "--encoding")
+    )

@@ -10,7 +10,8 @@ import polars as pl
 import pytest
 
 from vssbatch.errors import InputError
-from vssbatch.inputs.files import tables
+from vssbatch.inputs.files import formats
+from vssbatch.inputs.files.hints import Hinted, Hints
 from vssbatch.inputs.stations.station_list import read_stations
 from vssbatch.inputs.trips.history import kept_trips, survey_trips
 
@@ -22,7 +23,7 @@ def test_every_row_is_counted_once(survey):
     found = survey(
         *[f"{RIDE},a,b"] * 2,
         f"{RIDE},b,a",
-        "2023-01-03T02:00Z,2023-01-03T02:00Z,a,a",
+        "2023-01-03T02:00Z,2023-01-03T02:01Z,a,a",
         f"{RIDE},,z",
         f"{RIDE},a,NULL",
         f"{RIDE},a,z",
@@ -58,12 +59,12 @@ def test_repeats_are_found_across_files_and_formats_but_companions_are_kept(writ
 
 
 def test_trips_on_a_grid_of_times_and_stations_are_all_distinct(stations, tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "_BATCH_ROWS", 7000)
+    monkeypatch.setattr(formats, "_BATCH_ROWS", 7000)
     minutes = [datetime(2023, 1, 2) + timedelta(minutes=k) for k in range(100)]
     rows = [row for row in product(minutes, minutes, "abc", "abc") if row[0] <= row[1]]
     path = tmp_path / "grid.parquet"
     pl.DataFrame(rows + rows[::10], ["start", "end", "from_id", "to_id"], orient="row").write_parquet(path)
-    found = survey_trips([str(path)], "UTC", stations)
+    found = survey_trips(Hinted((str(path),), Hints(min_trip_s=0)), "UTC", stations)
     assert found.counts == {"kept": len(rows), "repeated": len(rows[::10])}
     assert sum(batch.height for batch in kept_trips(found, [date(2023, 1, 2)])) == len(rows)
 
@@ -145,6 +146,8 @@ def test_real_histories_agree_with_plain_python(data, city, listing, timezone, r
             "unknown_station": not known.issuperset(ends),
             "ends_before_start": row["ended_at"] < row["started_at"],
             "repeated": trip in seen,
+            "dock_test": ends[0] == ends[1]
+            and datetime.fromisoformat(trip[2]) - datetime.fromisoformat(trip[1]) < timedelta(seconds=60),
         }
         expected[next(filter(faults.get, faults), "kept")] += 1
         seen.add(trip)
@@ -165,4 +168,4 @@ def test_real_histories_across_clock_changes(data, city, timezone, rows, days):
     trips, listing = ([str(path) for path in folder.glob(pattern)] for pattern in ("*.gz", "*tations*"))
     found = survey_trips(trips, timezone, read_stations(listing))
     assert (sum(found.counts.values()), found.days.height) == (rows, days)
-    assert set(found.counts) <= {"kept", "no_station", "unknown_station"}
+    assert set(found.counts) <= {"kept", "no_station", "unknown_station", "dock_test"}

@@ -58,6 +58,11 @@ def test_random_trips_agree_with_plain_python(survey):
         local = start.astimezone(ZoneInfo("America/New_York"))
         if local.date() in dates:
             expected[origin, destination, local.hour] += 0.5
-    found = survey(*(f"{t},{t},{'abc'[origin]},{'abc'[destination]}" for t, origin, destination in trips))
+    found = survey(
+        *(
+            f"{t},{t + timedelta(minutes=5)},{'abc'[origin]},{'abc'[destination]}"
+            for t, origin, destination in trips
+        )
+    )
     rows = count_demand(found, dates, range(0, 86_401, 3600)).frame.rows()
     assert rows == sorted((*cell, rate) for cell, rate in expected.items())

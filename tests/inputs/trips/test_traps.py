@@ -183,7 +183,7 @@ def test_an_id_reused_at_a_new_place_is_reported(read):
         "2024-03-13 08:05,2024-03-13 08:17,1,2,40.47,-3.69\n"
         "2024-03-13 08:05,2024-03-13 08:17,2,1,40.42,-3.71\n"
     )
-    assert "from the listed station: '1'." in warnings_of(read(content))
+    assert "from the listed station: '1 (Plaza Mayor)'." in warnings_of(read(content))
 
 
 @pytest.mark.parametrize(
@@ -199,9 +199,9 @@ def test_swapped_coordinates_are_put_right(read, swapped):
     ] and "swapped" in warnings_of(job)
 
 
-def test_lost_leading_zeros_are_named(read):
-    with pytest.raises(InputError, match="leading zeros"):
-        read(CLEAN.replace(",1,2", ",001,002").replace(",2,3", ",002,003"))
+def test_lost_leading_zeros_are_matched_with_a_warning(read):
+    job = read(CLEAN.replace(",1,2", ",001,002").replace(",2,3", ",002,003"))
+    assert trips_of(job) == TRIPS and "'002' is taken for 2 (Ópera)" in warnings_of(job)
 
 
 def test_a_workbook_with_a_title_and_french_headers(read, tmp_path):

@@ -2,7 +2,7 @@
 
 _ENGLISH = {
     "start": "started starting from origin departure depart checkout begin unlock unplug",
-    "end": "ended ending stop stopped to destination dest arrival checkin finish return lock plug",
+    "end": "ended ending stop stopped to destination dest arrival checkin finish return lock plug until till",
     "station": "stations kiosk",
     "id": "number num nbr no nr code identifier pk",
     "name": "",
@@ -13,11 +13,11 @@ _ENGLISH = {
     "utc": "gmt",
     "lat": "latitude",
     "lon": "lng long longitude",
-    "trip": "trips ride rental journey riding travel",
+    "trip": "trips ride rental journey riding travel booking",
     "duration": "",
     "bike": "bikes bicycle bicycles vehicle vehicles rideable",
-    "rider": "user member subscription subscriber casual",
-    "type": "",
+    "rider": "user member subscription subscriber casual account membership passholder customer",
+    "type": "role",
     "capacity": "dpcapacity",
     "dock": "docks rack racks stands slots",
     "count": "qnty qty quantity total nb",
@@ -47,7 +47,7 @@ _ENGLISH = {
     "updated": "update",
     "reported": "report",
     "snapshot": "tbin",
-    "": "at of the is in local bin",
+    "": "at of the is in local bin hal",
 }
 _FRENCH = {
     "start": "debut emprunt retrait prise sortie",

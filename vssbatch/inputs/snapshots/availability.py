@@ -9,9 +9,9 @@ import polars as pl
 from vssbatch.errors import InputError
 from vssbatch.inputs.files.clock import DAY, Clock, clock_of
 from vssbatch.inputs.files.quality import Read, examples, named, tally
-from vssbatch.inputs.files.strict_tables import MISSING
 from vssbatch.inputs.snapshots.batches import DISABLED, snapshot_batches
-from vssbatch.inputs.stations.ids import match_ids, note_unlisted, unknown_ids, unmatched_error
+from vssbatch.inputs.stations.directory import is_missing
+from vssbatch.inputs.stations.ids import covers, match_ids, note_unlisted, unknown_ids, unmatched_error
 from vssbatch.inputs.stations.spellings import Spellings
 from vssbatch.inputs.stations.station_list import OWN_ID
 
@@ -126,11 +126,11 @@ def _match(
     for part in parts:
         rows += np.bincount(part["station"].to_numpy(), minlength=len(known))
     uses = dict(zip(known, rows.tolist(), strict=True))
-    match = match_ids(uses, stations, prefer)
-    uses = {s: n for s, n in uses.items() if s in match.stations or s.strip().lower() not in MISSING}
+    match = match_ids(name, uses, stations, notes, prefer)
+    uses = {s: n for s, n in uses.items() if s in match.stations or not is_missing(s)}
     unknown = unknown_ids(uses, match)
     lost, total = sum(uses[spelling] for spelling in unknown), sum(uses.values())
-    if 2 * lost > total:
+    if 2 * lost > total and not covers(match, stations):
         raise unmatched_error(name, f"{lost:,} of {total:,} rows", uses, match, stations)
     if unknown:
         notes.append(f"{name}: ids that are not in the station list were left out: {examples(unknown)}.")

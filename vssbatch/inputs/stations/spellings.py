@@ -5,6 +5,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 _SLOTS = 1 << 18
+NAMED = "\x1f"
+"""Stands between an id and the name that came with it."""
 
 
 class Spellings:
@@ -20,15 +22,21 @@ class Spellings:
         self._codes = np.zeros(_SLOTS, np.uint32)
         self._hashes = np.zeros(_SLOTS, np.uint64)
 
-    def codes(self, ids: pl.Series) -> NDArray[np.uint32]:
+    def codes(self, ids: pl.Series, names: pl.Series | None = None) -> NDArray[np.uint32]:
+        """With `names`, each pair of an id and a name has a code of its own."""
         hashes = ids.hash().to_numpy()
+        if names is not None and names.null_count() < names.len():
+            hashes = hashes + np.uint64(3) * names.hash(1).to_numpy()
         slots = hashes.view(np.int64) & (_SLOTS - 1)
         codes = self._codes.take(slots)
         missed = np.flatnonzero(self._hashes.take(slots) != hashes)
         if missed.size:
             _, firsts, which = np.unique(hashes[missed], return_index=True, return_inverse=True)
             rows = missed[firsts]
-            found = np.array([self._code(spelling) for spelling in ids.gather(rows)], np.uint32)
+            new = ids.gather(rows)
+            if names is not None:
+                new = (new.fill_null("") + NAMED + names.gather(rows)).fill_null(new)
+            found = np.array([self._code(spelling) for spelling in new], np.uint32)
             codes[missed] = found[which]
             filled, first = np.unique(slots[rows], return_index=True)
             self._codes[filled], self._hashes[filled] = found[first], hashes[rows[first]]

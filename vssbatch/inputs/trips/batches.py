@@ -1,29 +1,39 @@
 """Any operator's trip files as batches of canonical columns, with every row still there."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 
 import polars as pl
 
 from vssbatch.errors import InputError
 from vssbatch.inputs.files.clock import DAY, Clock, Times, clock_of, shortest_reading
-from vssbatch.inputs.files.columns import Layout, meanings
+from vssbatch.inputs.files.columns import Layout, meanings, recognise
+from vssbatch.inputs.files.hints import hints_of
 from vssbatch.inputs.files.quality import examples
 from vssbatch.inputs.files.tables import Table, as_text, open_tables
 from vssbatch.inputs.files.text import MALFORMED, PLACE
 from vssbatch.inputs.files.timestamps import decide_day_first, depends_on_order, parse_times
+from vssbatch.inputs.files.vocabulary import MEANING
 from vssbatch.inputs.trips import durations
-from vssbatch.inputs.trips.rounding import Companions, rounding_s
+from vssbatch.inputs.trips.rounding import Companions, Lengths, rounding_s
 
 TIMES = ["started_at", "ended_at"]
 STATIONS = ["start_station_id", "end_station_id"]
+NAMES = ["start_station_name", "end_station_name"]
 COORDINATES = ["start_lat", "start_lon", "end_lat", "end_lon"]
 _DURATIONS = {"duration_ms": 0.001, "duration_s": 1.0, "duration_minutes": 60.0, "duration": None}
+_YES_OR_NO = r"(?i)(^|[\W_])(is|has)[\W_]?station|^(is|has)[\W_]|(?-i:(Is|Has|^is|^has)[A-Z])"
 _TIME_OF_DAY = r"^\d{1,2}[:h]"
 
 
 def _roles(side: str, time: str, bare: str, alone: str) -> dict[str, list[str]]:
+    words = "|".join(word for word, meaning in MEANING.items() if meaning == side)
+    # Beside a return station, the "rental station" is the start.
+    places = [f"{side} zone trip?", f"{side} site trip?", *["trip station"] * (side == "start")]
     return {
         time: [
+            f"=({words}) ?(date ?time|timestamp)( ?local)?",
             f"{side} time date? utc? trip? ms?",
             f"{side} date utc? trip?",
             f"{side} trip utc?",
@@ -38,8 +48,13 @@ def _roles(side: str, time: str, bare: str, alone: str) -> dict[str, list[str]]:
             f"{side} station name",
             f"{side} name",
             f"={bare}",
+            *(f"{place} {kind}" for kind in ("id", "name", "") for place in places),
         ],
-        f"{side}_station_name": [f"{side} name station?", f"{side} station"],
+        f"{side}_station_name": [
+            f"{side} name station?",
+            f"{side} station",
+            *(f"{place} {kind}" for kind in ("name", "") for place in places),
+        ],
         f"{side}_lat": [f"{side} lat station? trip?"],
         f"{side}_lon": [f"{side} lon station? trip?"],
     }
@@ -93,13 +108,42 @@ def trip_batches(
 
     Times are microseconds since 1970 in UTC, null if unreadable. A column that a file lacks is null.
     """
+    for _, batches in trip_tables(files, timezone, further, notes):
+        yield from batches
+
+
+def trip_tables(
+    files: Sequence[str], timezone: str, further: Sequence[str], notes: list[str]
+) -> Iterator[tuple[Table, Iterator[pl.DataFrame]]]:
+    """`trip_batches`, table by table."""
     clock = clock_of(timezone)
     with open_tables(files, LAYOUT, notes, lambda table: is_enough(table.columns)) as tables:
-        for table in tables:
+        for opened in tables:
+            table = _without_flags(opened, hints_of(files).columns)
             ingested_in = table.metadata.get("timezone", timezone)
             if ingested_in != timezone:
                 notes.append(f"{table.name} was ingested in the time zone {ingested_in}, not {timezone}.")
-            yield from _table_batches(table, clock, further, notes)
+            yield table, _table_batches(table, clock, further, notes)
+
+
+def station_header(table: Table) -> str:
+    """The operator's header over the start stations, which ingested files remember."""
+    return table.metadata.get("station_header", table.columns.get(STATIONS[0], ""))
+
+
+def _without_flags(table: Table, given: dict[str, list[str]]) -> Table:
+    """A column such as RETURN_IS_STATION says whether there was a station, not which."""
+    chosen = {table.columns.get(role, "") for role in [*STATIONS, *NAMES]}
+    chosen -= {header for headers in given.values() for header in headers}
+    if not (flags := sorted(header for header in chosen if re.search(_YES_OR_NO, header))):
+        return table
+    columns = recognise(table.name, [c for c in table.header if not re.search(_YES_OR_NO, c)], LAYOUT, given)
+    if not is_enough(columns):
+        raise InputError(
+            f"{table.name}: {examples(flags)} can only say yes or no. Name the columns of the stations:\n"
+            "[city.columns]" + "".join(f'\n{role} = "..."' for role in STATIONS if role not in columns)
+        )
+    return replace(table, columns=columns)
 
 
 def _table_batches(
@@ -112,10 +156,12 @@ def _table_batches(
         ["started_at", length or "ended_at", "start_date", "end_date"],
         _DURATIONS.get(length or ""),
     )
-    day_first, companions = table.day_first, None
+    # Beside an end, a duration tells what rounding the times has hidden.
+    stated = [] if length else [role for role in _DURATIONS if role in table.columns][:1]
+    day_first, companions, lengths = table.day_first, None, Lengths()
     timed, unreadable, example = 0, 0, ""
     malformed: list[int] = []
-    for cells in table.batches(_columns(table, [*time_roles, *STATIONS, *further])):
+    for cells in table.batches(_columns(table, [*time_roles, *STATIONS, *further, *stated])):
         written = _written_times(table, cells)
         if day_first is None and any(map(depends_on_order, written)):
             every = (
@@ -140,6 +186,11 @@ def _table_batches(
             companions = Companions() if rounding_s(clock.wall(times[0].drop_nulls().to_numpy())) else None
         if companions:
             batch = batch.with_columns(trip_id=companions.numbers(batch.select(*TIMES, *STATIONS, "bike_id")))
+        if stated:
+            said = cells[table.columns[stated[0]]]
+            batch = batch.with_columns(durations.exact_ends(batch, said, _DURATIONS[stated[0]], clock))
+            if "trip_id" in further and not companions and not {"trip_id", "bike_id"} & table.columns.keys():
+                batch = batch.with_columns(trip_id=lengths.marks(batch.select(*TIMES, *STATIONS), said))
         timed += cells.height
         unreadable += int((lost[0] | lost[1]).sum())
         if "malformed_line" in further and table.unit == "line":

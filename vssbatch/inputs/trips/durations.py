@@ -1,8 +1,9 @@
-"""Trips' lengths, for files that give them in place of an end."""
+"""Trips' lengths, for files that give them in place of an end, or more exactly than their times do."""
 
 import polars as pl
 
 from vssbatch.errors import InputError
+from vssbatch.inputs.files.clock import SECOND, Clock
 from vssbatch.inputs.files.columns import meanings
 
 _UNITS_S = {"ms": 0.001, "s": 1.0, "minutes": 60.0}
@@ -37,6 +38,32 @@ def microseconds(cells: pl.Series, unit_s: float) -> pl.Series:
     ]
     seconds = (_numbers(cells) * unit_s).fill_null(3600 * parts[0] + 60 * parts[1] + parts[2])
     return (1e6 * seconds.set(~(seconds.abs() < 1e9).fill_null(False), None)).round().cast(pl.Int64)
+
+
+def exact_ends(trips: pl.DataFrame, cells: pl.Series, unit: float | None, clock: Clock) -> pl.Series:
+    """The trips' ends, from their durations where rounded times hide how long they took.
+
+    That is every trip if times are rounded to a quarter of an hour or more. If they are to the minute, it is
+    only those that return within one, and so may be tests.
+    """
+    start, end = trips["started_at"], trips["ended_at"]
+    if any((times % (60 * SECOND)).max() != 0 for times in (start, end)):
+        return end
+    wall = clock.wall(pl.concat([start, end]).drop_nulls().to_numpy())
+    step = next(s * SECOND for s in (3600, 1800, 900, 60, 1) if not (wall % (s * SECOND)).any())
+    try:
+        unit = unit or unit_s("", cells, [])
+    except InputError:
+        return end
+    is_coarse = step > 60 * SECOND
+    if not is_coarse and unit > 1:
+        return end
+    is_brief = (trips["start_station_id"] == trips["end_station_id"]) & (end - start == step)
+    rows = (end.is_not_null() if is_coarse else is_brief).arg_true()
+    length = microseconds(cells.gather(rows), unit)
+    exact = start.gather(rows) + length
+    agrees = ((exact - end.gather(rows)).abs() <= step) & (length >= 0) & ((length < step) | is_coarse)
+    return end.clone().scatter(rows.filter(agrees), exact.filter(agrees))
 
 
 def _numbers(cells: pl.Series) -> pl.Series:

@@ -1,8 +1,8 @@
 """Survey a trip history once, so that its good trips can be scanned again without being held in memory."""
 
-import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -10,32 +10,32 @@ import polars as pl
 from numpy.typing import NDArray
 
 from vssbatch.errors import InputError
-from vssbatch.inputs.files.clock import DAY, LATEST, SECOND, Clock, clock_of, day_numbers
+from vssbatch.inputs.files.clock import DAY, LATEST, SECOND, clock_of, day_numbers
 from vssbatch.inputs.files.hints import Hinted, hints_of
-from vssbatch.inputs.files.quality import Read, examples, named, tally
-from vssbatch.inputs.files.strict_tables import MISSING
-from vssbatch.inputs.stations.ids import Match, match_ids, unknown_ids, unmatched_error
-from vssbatch.inputs.stations.positions import SNAP_M, SNAPPED, Snap, moved_note, positions
-from vssbatch.inputs.stations.spellings import Spellings
+from vssbatch.inputs.files.quality import Read, named, tally
+from vssbatch.inputs.stations.directory import Directory, is_missing
+from vssbatch.inputs.stations.ids import Match, unmatched_error
+from vssbatch.inputs.stations.positions import SNAPPED, Snap, positions
+from vssbatch.inputs.stations.spellings import NAMED, Spellings
 from vssbatch.inputs.stations.station_list import rekey
-from vssbatch.inputs.trips.batches import COORDINATES, STATIONS, TIMES, trip_batches
+from vssbatch.inputs.trips.batches import COORDINATES, NAMES, STATIONS, station_header, trip_tables
+from vssbatch.inputs.trips.digests import COLUMNS, KEPT, NO_STATION, REASONS, UNKNOWN, Digest, digest
+from vssbatch.inputs.trips.ends import NOT_LISTED, Ends, match_ends, snapped
+from vssbatch.inputs.trips.hours import partial_days
 from vssbatch.inputs.trips.repeats import later_copies
 from vssbatch.inputs.trips.rounding import rounding_s, spread_us
+from vssbatch.inputs.trips.survey_notes import clock_notes, left_out_notes, station_notes
 
-# A row is counted under the first of these that applies.
-_REASONS = ["malformed_line", "no_station", "unknown_station", "unreadable_time", "ends_before_start", "kept"]
-_MALFORMED, _NO_STATION, _UNKNOWN, _UNREADABLE, _BACKWARDS, _KEPT = np.arange(6, dtype=np.uint8)
 _DAYS = LATEST // DAY + 3
-_SAMPLE, _ENOUGH = 10_000, 100
 
 
 @dataclass(frozen=True)
 class TripSurvey:
     """What a history holds.
 
-    `days` has the kept `trips` of each local `date`. `station_of` gives the station of each id as the files
-    spell it, and `repeats` the positions of the repeated rows among all rows. `checksum` changes with the
-    kept trips, so two surveys are equal only if what is computed from them is too.
+    `days` has the kept `trips` of each local `date` that the files cover. `station_of` gives the station of
+    each id as the files spell it, and `repeats` the positions of the repeated rows among all rows. `checksum`
+    changes with the kept trips, so two surveys are equal only if what is computed from them is too.
     """
 
     files: Hinted
@@ -49,19 +49,10 @@ class TripSurvey:
     checksum: str
     snap: Snap | None = None
     """Given if any trip was put at its nearest station."""
-
-
-@dataclass(frozen=True)
-class _Digest:
-    """A batch of rows in 19 bytes each: enough to judge them once the stations are matched."""
-
-    origin: NDArray[np.uint32]
-    destination: NDArray[np.uint32]
-    day: NDArray[np.uint16]
-    verdict: NDArray[np.uint8]
-    fingerprint: NDArray[np.uint64]
-    by_hour: NDArray[np.int64]
-    rounding_s: int
+    exceptions: tuple[dict[str, int], ...] = ()
+    """For each table, the spellings that do not mean what `station_of` says of their id. Below 0 is no station."""
+    no_demand: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
+    """The positions of tests and of the trips of riders who are left out."""
 
 
 def survey_trips(
@@ -69,154 +60,88 @@ def survey_trips(
 ) -> TripSurvey:
     """Count every row, match the stations and find the repeats, in one pass over the files."""
     notes: list[str] = []
-    clock, spellings = clock_of(timezone), Spellings()
+    clock, spellings, hints = clock_of(timezone), Spellings(), hints_of(files)
     lat, lon = positions(stations.frame)
-    snap, digests, seen = Snap(lat, lon, snap_m), [], []
-    for batch in trip_batches(files, timezone, ["trip_id", "bike_id", "malformed_line", *COORDINATES], notes):
-        seen.append(
-            batch.select(STATIONS[0], *COORDINATES[:2]).gather_every(batch.height // _SAMPLE + 1).drop_nulls()
-        )
-        digests.append(_digest(snap.applied(batch), spellings, clock))
-    uses = _uses(digests, spellings.known)
-    snapped = {
-        spelling: int(spelling[1:])
-        for spelling in uses
-        if re.fullmatch(SNAPPED + r"\d+", spelling) and int(spelling[1:]) < len(lat)
-    }
-    match = match_ids(
-        {spelling: count for spelling, count in uses.items() if spelling not in snapped}, stations.frame
-    )
-    match = Match(match.column, match.stations | snapped, (*match.otherwise, *snapped))
-    # Words for "empty" are not ids, unless a station really has one.
-    uses = {s: n for s, n in uses.items() if s in match.stations or s.strip().lower() not in MISSING}
-    _judge_stations(digests, spellings.known, uses, match)
-
+    snap, listed = Snap(lat, lon, snap_m), _blank_ids(stations.frame)
+    tables: list[tuple[str, str]] = []
+    digests: list[Digest] = []
+    for table, batches in trip_tables(files, timezone, COLUMNS, notes):
+        digests += (digest(len(tables), snapped(b, snap, listed), spellings, clock, hints) for b in batches)
+        tables.append((table.name, station_header(table)))
+    ends = match_ends(tables, digests, spellings.known, stations.frame)
+    _judge_stations(digests, ends, stations.frame.height)
     by_reason = sum((np.bincount(d.verdict, minlength=6) for d in digests), np.zeros(6, np.int64))
-    counts = dict(zip(_REASONS, by_reason.tolist(), strict=True))
-    _refuse_if_unusable(named(files), counts, uses, match, stations.frame)
-    if unknown := unknown_ids(uses, match):
-        notes.append(
-            f"Trips left out for a station that is not in the station list: {counts['unknown_station']:,}. "
-            f"The most used ids are {examples(unknown)}."
-        )
+    counts = Counter(dict(zip(REASONS, by_reason.tolist(), strict=True)))
+    _refuse_if_unusable(named(files), counts, ends, stations.frame)
+    stations = rekey(stations, ends.match, ends.uses)
+    notes += station_notes(digests, ends, counts, stations.frame, snap)
+    notes += clock_notes([name for name, _ in tables], digests, timezone)
 
-    notes += moved_note(pl.concat(seen), match.stations, snap) + _clock_notes(digests, timezone)
-    if snapped:
-        ends = sum(uses[spelling] for spelling in snapped)
-        notes.append(
-            f"{ends:,} ends of trips have no station id, and were put at a station within {snap_m or SNAP_M:g} m."
-        )
-
-    copies = later_copies([d.fingerprint for d in digests], [d.verdict == _KEPT for d in digests])
-    per_day, checksum, repeats, first_row = np.zeros(_DAYS, np.int64), 0, [], 0
-    for digest, copied in zip(digests, copies, strict=True):
-        kept = digest.verdict == _KEPT
-        kept[copied] = False
-        per_day += np.bincount(digest.day[kept], minlength=_DAYS)
-        checksum += int(digest.fingerprint.sum(where=kept))
-        repeats.append(copied + first_row)
+    by_hour, checksum, repeats, no_demand, first_row = np.zeros(_DAYS * 24, np.int64), 0, [], [], 0
+    for each, copied in zip(digests, later_copies(digests), strict=True):
+        kept, station = each.verdict == KEPT, ends.stations[each.table]
+        tests = each.brief[station[each.origin[each.brief]] == station[each.destination[each.brief]]]
+        for reason, rows in [("repeated", copied), ("dock_test", tests), ("excluded_rider", each.excluded)]:
+            out = rows[kept[rows]]
+            kept[out] = False
+            counts[reason] += len(out)
+            (repeats if reason == "repeated" else no_demand).append(out + first_row)
+        if len(hours := each.start_s[kept] // 3600):
+            by_hour[hours.min() : hours.max() + 1] += np.bincount(hours - hours.min())
+        checksum += int((each.fingerprint * each.start_s).sum(where=kept)) + each.times
         first_row += len(kept)
-    days = np.flatnonzero(per_day)
-    counts["repeated"] = counts.pop("kept") - per_day.sum()
-    if counts["repeated"] > 0.01 * first_row:
+    per_day = by_hour.reshape(-1, 24).sum(axis=1)
+    if partial := partial_days(by_hour.reshape(-1, 24)):
+        counts["partial_day"], per_day[partial] = int(per_day[partial].sum()), 0
         notes.append(
-            f"{counts['repeated']:,} trips repeat others and were left out. Either the files overlap, or they "
-            "have rounded times and no trip or bike ids, so that riders who travel together look like one."
+            f"The files cover only a part of {' and '.join(map(str, np.array(partial, 'datetime64[D]')))}. "
+            f"Such a day does not count, and nor do its trips ({counts['partial_day']:,})."
         )
+    left_out = left_out_notes(counts, first_row, sorted({r for d in digests for r in d.riders}), hints)
+    if not per_day.any():
+        raise InputError(f"{named(files)}: no trip is left. {' '.join(left_out)}")
+    days = np.flatnonzero(per_day)
+    del counts["kept"]
     return TripSurvey(
-        files=Hinted(tuple(files), hints_of(files)),
+        files=Hinted(tuple(files), hints),
         timezone=timezone,
-        stations=rekey(stations, match, uses),
+        stations=stations,
         counts=tally(per_day.sum(), **counts),
-        notes=tuple(notes),
+        notes=(*notes, *left_out),
         days=pl.DataFrame({"date": days.astype("datetime64[D]"), "trips": per_day[days]}),
-        station_of=dict(sorted(match.stations.items())),
+        station_of=ends.station_of,
         repeats=np.concatenate(repeats),
         checksum=f"{checksum % 2**64:016x}",
-        snap=snap if snapped else None,
+        snap=snap if any(spelling.startswith(SNAPPED) for spelling in ends.uses) else None,
+        exceptions=ends.exceptions if any(ends.exceptions) else (),
+        no_demand=np.sort(np.concatenate(no_demand)),
     )
 
 
-def _digest(batch: pl.DataFrame, spellings: Spellings, clock: Clock) -> _Digest:
-    start, end = pl.col("started_at"), pl.col("ended_at")
-    verdict = (
-        pl.when(pl.col("malformed_line").is_not_null())
-        .then(int(_MALFORMED))
-        .when(start.is_null() | end.is_null())
-        .then(int(_UNREADABLE))
-        .when(end < start)
-        .then(int(_BACKWARDS))
-        .otherwise(int(_KEPT))
-    )
-    found = batch.select(
-        start=start.fill_null(DAY),
-        verdict=verdict.cast(pl.UInt8),
-    )
-    fingerprint = batch.select(*TIMES, "trip_id", "bike_id").hash_rows()
-    origin, destination = (spellings.codes(batch[side]) for side in STATIONS)
-    wall, verdicts = clock.wall(found["start"].to_numpy()), np.array(found["verdict"])
-    timed = wall[batch["started_at"].is_not_null().to_numpy()]
-    by_hour = np.bincount(timed[:: len(timed) // _SAMPLE + 1] % DAY // (3600 * SECOND), minlength=24) * (
-        len(timed) // _SAMPLE + 1
-    )
-    return _Digest(
-        origin,
-        destination,
-        (wall // DAY).astype(np.uint16),
-        verdicts,
-        np.array(fingerprint),
-        by_hour,
-        rounding_s(timed),
-    )
+def _blank_ids(stations: pl.DataFrame) -> list[str]:
+    """Words for "no value" that a station really has as an id."""
+    return [id_ for index in Directory(stations).columns.values() for id_ in index.exact if is_missing(id_)]
 
 
-def _clock_notes(digests: Sequence[_Digest], timezone: str) -> list[str]:
-    by_hour, notes = np.sum([digest.by_hour for digest in digests], axis=0), []
-    if by_hour.sum() >= _ENOUGH and (by_hour.argmax() < 5 or by_hour[1:5].sum() > by_hour.sum() / 5):
-        notes.append(
-            f"{by_hour[1:5].sum() / by_hour.sum():.0%} of the trips start from 01:00 to 05:00, and the busiest "
-            f"hour begins at {by_hour.argmax():02d}:00. Check the time zone, {timezone}. Times in UTC need a Z, "
-            "or UTC in their header."
-        )
-    if step_s := max(digest.rounding_s for digest in digests):
-        notes.append(
-            f"Start times are rounded to {step_s // 60} minutes. They are taken to be rounded down, and spread evenly."
-        )
-    return notes
-
-
-def _uses(digests: Sequence[_Digest], spellings: Sequence[str]) -> dict[str, int]:
-    uses = np.zeros(len(spellings), np.int64)
-    for digest in digests:
-        for codes in (digest.origin, digest.destination):
-            uses += np.bincount(codes, minlength=len(spellings))
-    return dict(zip(spellings[1:], uses[1:].tolist(), strict=True))
-
-
-def _judge_stations(
-    digests: Sequence[_Digest], spellings: Sequence[str], uses: dict[str, int], match: Match
-) -> None:
+def _judge_stations(digests: Sequence[Digest], ends: Ends, stations: int) -> None:
     """Add each row's stations to its verdict and to its fingerprint."""
-    verdicts = np.array(
-        [_KEPT if s in match.stations else _UNKNOWN if s in uses else _NO_STATION for s in spellings]
-    )
-    station = np.array([match.stations.get(s, 0) for s in spellings])
-    leaving, arriving = (np.random.PCG64(seed).random_raw(station.max() + 1)[station] for seed in (1, 2))
-    for digest in digests:
-        for codes, marks in [(digest.origin, leaving), (digest.destination, arriving)]:
-            np.minimum(digest.verdict, verdicts.take(codes), out=digest.verdict)
-            np.add(digest.fingerprint, marks.take(codes), out=digest.fingerprint)
+    leaving, arriving = (np.random.PCG64(seed).random_raw(stations) for seed in (1, 2))
+    for each in digests:
+        station = ends.stations[each.table]
+        verdicts = np.where(station >= 0, KEPT, np.where(station == NOT_LISTED, UNKNOWN, NO_STATION))
+        for codes, marks in [(each.origin, leaving), (each.destination, arriving)]:
+            np.minimum(each.verdict, verdicts.take(codes), out=each.verdict)
+            np.add(each.fingerprint, marks[station.clip(0)].take(codes), out=each.fingerprint)
 
 
-def _refuse_if_unusable(
-    name: str, counts: dict[str, int], uses: dict[str, int], match: Match, stations: pl.DataFrame
-) -> None:
+def _refuse_if_unusable(name: str, counts: dict[str, int], ends: Ends, stations: pl.DataFrame) -> None:
     rows = sum(counts.values())
     unmatched = counts["no_station"] + counts["unknown_station"]
     if 2 * unmatched > rows:
         share = f"{unmatched:,} of {rows:,} trips"
         if counts["unknown_station"] >= counts["no_station"]:
-            raise unmatched_error(name, share, uses, match, stations)
+            uses = {id_: ends.uses[id_] for id_ in ends.unknown}
+            raise unmatched_error(name, share, uses, Match(ends.match.column, {}), stations)
         raise InputError(
             f"{name}: {share} match no station, and {counts['no_station']:,} of them have an empty id. "
             "If these are dockless trips, remove them or set `snap_m` in [city] to put them at stations "
@@ -240,12 +165,8 @@ def kept_trips(survey: TripSurvey, dates: Sequence[date]) -> Iterator[pl.DataFra
     """
     clock = clock_of(survey.timezone)
     wanted = np.isin(np.arange(_DAYS), day_numbers(dates))
-    spellings, first_row = Spellings(), 0
-    for read in trip_batches(survey.files, survey.timezone, COORDINATES if survey.snap else [], []):
-        batch = survey.snap.applied(read) if survey.snap else read
-        codes = [spellings.codes(batch[side]) for side in STATIONS]
-        station = np.array([survey.station_of.get(spelling, -1) for spelling in spellings.known], np.int32)
-        origin, destination = (station.take(side) for side in codes)
+    first_row = 0
+    for batch, origin, destination in _with_stations(survey):
         start = batch["started_at"].fill_null(DAY).to_numpy()
         duration = (batch["ended_at"] - batch["started_at"]).fill_null(-1).to_numpy()
         wall = clock.wall(start)
@@ -256,8 +177,9 @@ def kept_trips(survey: TripSurvey, dates: Sequence[date]) -> Iterator[pl.DataFra
         if step_s:
             wall = wall + spread_us(first_row, batch.height, step_s)
         keep = wanted.take(day) & (origin >= 0) & (destination >= 0) & (duration >= 0)
-        low, high = np.searchsorted(survey.repeats, [first_row, first_row + batch.height])
-        keep[survey.repeats[low:high] - first_row] = False
+        for rows in (survey.repeats, survey.no_demand):
+            low, high = np.searchsorted(rows, [first_row, first_row + batch.height])
+            keep[rows[low:high] - first_row] = False
         first_row += batch.height
         yield pl.DataFrame(
             {
@@ -271,3 +193,25 @@ def kept_trips(survey: TripSurvey, dates: Sequence[date]) -> Iterator[pl.DataFra
         ).filter(pl.Series(keep))
     if first_row != sum(survey.counts.values()):
         raise InputError(f"{named(survey.files)} changed while the job was running. Run it again.")
+
+
+def _with_stations(survey: TripSurvey) -> Iterator[tuple[pl.DataFrame, NDArray[np.int32], NDArray[np.int32]]]:
+    """Every batch with its origins and destinations. Names are read again only if the ids do not tell all."""
+    further = [*(COORDINATES if survey.snap else []), *(NAMES if survey.exceptions else [])]
+    spellings, listed = Spellings(), _blank_ids(survey.stations.frame)
+    exceptions = iter(survey.exceptions)
+    for _, batches in trip_tables(survey.files, survey.timezone, further, []):
+        own = next(exceptions, {})
+        meant: list[int] = []
+        for read in batches:
+            batch = snapped(read, survey.snap, listed) if survey.snap else read
+            origin, destination = (
+                spellings.codes(batch[ids], batch[names] if own else None)
+                for ids, names in zip(STATIONS, NAMES, strict=True)
+            )
+            meant += (
+                own.get(spelling, survey.station_of.get(spelling.partition(NAMED)[0], NOT_LISTED))
+                for spelling in spellings.known[len(meant) :]
+            )
+            station = np.array(meant, np.int32)
+            yield batch, station.take(origin), station.take(destination)

@@ -15,7 +15,7 @@ from vssbatch.errors import InputError
 from vssbatch.inputs.files.clock import clock_of
 from vssbatch.inputs.files.hints import Hinted, hints_of
 from vssbatch.inputs.files.tables import FORMAT_VERSION
-from vssbatch.inputs.trips.batches import STATIONS, TIMES, trip_batches
+from vssbatch.inputs.trips.batches import STATIONS, TIMES, station_header, trip_tables
 
 # Users keep these files for years: within a format version, columns are only ever added.
 SCHEMA = pa.schema(
@@ -83,9 +83,14 @@ def _convert(file: Hinted, target: str, metadata: dict[str, str], notes: list[st
     schema, rows = SCHEMA.with_metadata(metadata), 0
     further = [name for name in SCHEMA.names if name not in [*TIMES, *STATIONS]]
     with storage.writing(target) as stream, pq.ParquetWriter(stream, schema, compression="snappy") as writer:
-        for batch in trip_batches(file, metadata["timezone"], further, notes):
-            writer.write_table(batch.select(SCHEMA.names).to_arrow().cast(schema))
-            rows += batch.height
+        headers = set()
+        for table, batches in trip_tables(file, metadata["timezone"], further, notes):
+            headers.add(station_header(table))
+            for batch in batches:
+                writer.write_table(batch.select(SCHEMA.names).to_arrow().cast(schema))
+                rows += batch.height
+        if len(headers) == 1:
+            writer.add_key_value_metadata({"station_header": headers.pop()})
     return rows
 
 

@@ -37,3 +37,19 @@ class Companions:
         )
         self._seen = pl.concat([self._seen, rows]).group_by("key").max()
         return rows["before"].cast(pl.String)
+
+
+class Lengths:
+    """Tells apart the rows of one file that are alike but for their durations. They are companions, and lie close
+    together, so only the batch before is remembered."""
+
+    def __init__(self) -> None:
+        self._before = pl.DataFrame(schema={"key": pl.UInt64, "length": pl.String})
+
+    def marks(self, batch: pl.DataFrame, lengths: pl.Series) -> pl.Series:
+        """Null for the first of its kind, which so still repeats the same trip in a file without durations."""
+        rows = pl.DataFrame({"key": batch.hash_rows(), "length": lengths.cast(pl.String)})
+        both, self._before = pl.concat([self._before, rows]), rows
+        length = pl.col("length")
+        marks = both.select(pl.when(length != length.first().over("key")).then("lasting " + length))
+        return marks.to_series().tail(rows.height)

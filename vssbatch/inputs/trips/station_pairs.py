@@ -30,6 +30,7 @@ def within(survey: TripSurvey, stations: list[int]) -> TripSurvey:
         station_of={
             name: number[station] for name, station in survey.station_of.items() if station in number
         },
+        exceptions=tuple({name: number.get(k, -1) for name, k in own.items()} for own in survey.exceptions),
     )
     batches = kept_trips(part, survey.days["date"].to_list())
     days = pl.concat(batch.group_by("date").agg(trips=pl.len().cast(pl.Int64)) for batch in batches)
