@@ -24,7 +24,7 @@ from vssbatch.inputs.files.columns import ROLES
 from vssbatch.inputs.files.hints import Hints
 from vssbatch.inputs.files.quality import Read, named
 from vssbatch.inputs.stations.capacities import with_capacity, with_status_capacities
-from vssbatch.inputs.stations.positions import unswapped
+from vssbatch.inputs.stations.positions import checked_positions
 from vssbatch.inputs.stations.station_list import (
     OWN_ID,
     left_out,
@@ -273,7 +273,7 @@ class CityStep(Step[CitySettings]):
 
 
 def read_station_list(files: Sequence[str], needs_capacity: bool, timezone: str) -> Read:
-    return unswapped(read_stations(files, needs_capacity=needs_capacity), timezone)
+    return checked_positions(read_stations(files, needs_capacity=needs_capacity), timezone)
 
 
 def read_trips(files: Files, timezone: str, stations: Read, snap_m: float | None) -> History:
