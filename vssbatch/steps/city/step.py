@@ -24,6 +24,7 @@ from vssbatch.inputs.files.columns import ROLES
 from vssbatch.inputs.files.hints import Hints
 from vssbatch.inputs.files.quality import Read, named
 from vssbatch.inputs.stations.capacities import with_capacity, with_status_capacities
+from vssbatch.inputs.stations.counts import checked_capacities
 from vssbatch.inputs.stations.positions import checked_positions
 from vssbatch.inputs.stations.station_list import (
     OWN_ID,
@@ -238,7 +239,7 @@ class CityStep(Step[CitySettings]):
             stations = with_capacity(stations, pl.lit(0), "none, as no bike or dock was seen at them")
         sized = only_with_capacity(named(patterns), stations)
         self._unsized = sized.notes[0] if sized.frame.height < stations.frame.height else ""
-        return sized, availability
+        return checked_capacities(sized), availability
 
     def _history(self, job: Job, stations: Read) -> History | None:
         settings = self.settings
