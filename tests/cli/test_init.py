@@ -15,6 +15,9 @@ from vssbatch.engine.spec.loading import load_spec
 from vssbatch.errors import InputError
 from vssbatch.steps.kit.products import History
 
+TRIPS = 192
+"""Every row of the toy city's history."""
+
 
 def test_from_a_folder_to_a_job_that_runs(tide, run):
     tide.unlink()
@@ -74,7 +77,7 @@ def test_trips_with_unknown_headers_get_a_mapping(job, capsys, header, answers):
     told = capsys.readouterr().out
     assert "'Alku', 'Loppu'" in told and ("vssbatch run" in told) == (not answers)
     fill_in(job, **answers)
-    assert kept(job) == 180
+    assert kept(job) == TRIPS
 
 
 def test_trips_with_two_columns_for_a_role_are_still_trips(job):
@@ -83,7 +86,7 @@ def test_trips_with_two_columns_for_a_role_are_still_trips(job):
     rows.with_columns(origin_station_id="from station id").write_csv(trips)
     init(job.parent)
     fill_in(job, start_station_id="from station id")
-    assert kept(job) == 180
+    assert kept(job) == TRIPS
 
 
 def test_every_other_kind_of_file_gets_a_mapping(job):
@@ -121,7 +124,7 @@ def test_a_list_without_capacities_is_a_list(job):
     with pytest.raises(InputError, match=r"(?s)default_capacity.*vssbatch check"):
         init(job.parent)
     job.write_text(job.read_text().replace("[city]", "[city]\ndefault_capacity = 20"))
-    assert kept(job) == 180
+    assert kept(job) == TRIPS
 
 
 def test_a_file_that_cannot_be_read_is_named_and_nothing_is_written_until_there_are_trips(job, capsys):
@@ -135,7 +138,7 @@ def test_a_file_that_cannot_be_read_is_named_and_nothing_is_written_until_there_
     assert not job.exists() and not capsys.readouterr().out
     trips.write_bytes(whole)
     init(job.parent)
-    assert kept(job) == 180
+    assert kept(job) == TRIPS
 
 
 def test_the_advice_on_zones_targets_and_units_works(job):
@@ -154,7 +157,7 @@ def test_the_advice_on_zones_targets_and_units_works(job):
     for section, key in (("inventory", "fleet = 10"), ("reposition", "depot = { lat = 30.7, lon = -44.0 }")):
         text = text.replace(f"[{section}]", f"[{section}]\n{key}")
     job.write_text(text.replace('holidays = "US"', 'holidays = "GB-SCT"'))
-    assert 'holidays = "US"' in text and kept(job) == 180
+    assert 'holidays = "US"' in text and kept(job) == TRIPS
 
 
 @pytest.mark.parametrize(

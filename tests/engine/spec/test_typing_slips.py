@@ -18,7 +18,7 @@ def write(tide, value):
     [
         (r'"C:\Users\planner\trips.csv"', "backslash"),
         (r'"data\trips.csv"', r"backslash of \\t"),
-        (r'["trips.csv", "data\new\*.csv"]', r"backslash of \\n"),
+        (r'["trips.csv", "data\new*.csv"]', r"backslash of \\n"),
         (r'"data\"', "backslash"),
         (r'"data\\trips.csv"', "only on Windows"),
         (r"'data\trips.csv'", "only on Windows"),
