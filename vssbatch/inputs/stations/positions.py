@@ -110,9 +110,6 @@ def _unswapped(stations: Read, timezone: str) -> Read:
     return Read(frame, stations.counts, (*stations.notes, note))
 
 
-unswapped = checked_positions
-
-
 @cache
 def _zones() -> dict[str, tuple[str, float, float]]:
     listing = files("tzdata").joinpath("zoneinfo", "zone.tab").read_text(encoding="utf-8")
