@@ -62,7 +62,7 @@ class Sample:
     def share(self, column: str, pattern: str) -> float:
         """Of the column's filled cells, those that match."""
         cells = self.cells[column]
-        return cells.str.contains(pattern).sum() / max(cells.count(), 1)
+        return int(cells.str.contains(pattern).sum()) / max(cells.count(), 1)
 
     @cached_property
     def times(self) -> dict[str, pl.Series]:

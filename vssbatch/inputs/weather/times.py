@@ -56,7 +56,7 @@ def moments(sheet: Sheet, timezone: str, notes: list[str]) -> pl.DataFrame:
             zoned, time, clock.instants(time)[0] if offset is None else time - SECOND * offset
         )
         wall = clock.wall(known_at)
-    gaps_h = np.diff(np.unique(known_at)) / _HOUR
+    gaps_h = np.diff(np.unique(known_at)).astype(np.float64) / _HOUR
     step_h = float(np.median(gaps_h)) if len(gaps_h) > 1 else 1.0
     return pl.DataFrame(
         {
