@@ -37,7 +37,7 @@ days = "weekdays"
 trucks = 30
 stop_s = 120
 depot = {{ lat = {lat}, lon = {lon} }}
-time_limit_s = 45
+time_limit_s = 35
 
 [simulate]
 days = 200

@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.optimize import isotonic_regression
 
 from vssbatch.models.city import City
 from vssbatch.models.inventory.curves import convex, refitted
@@ -61,3 +62,9 @@ def test_curves_follow_a_change_of_docks_and_go_on_for_an_overfull_station():
 def test_a_bump_is_levelled_and_a_convex_curve_is_only_shifted():
     found = convex(np.array([[5.0, 2, 1, 3], [3, 3, 0, 0], [7, 9, 9, 9]]), np.array([3, 3, 0]))
     assert found.tolist() == [[4, 1, 0, 2], [3, 1.5, 0, 0], [0, 0, 0, 0]]
+
+
+def test_slopes_are_scipys_isotonic_regression():
+    curves = np.random.default_rng(0).normal(size=(50, 12))
+    for given, found in zip(curves, convex(curves, np.full(50, 11)), strict=True):
+        assert np.diff(found) == pytest.approx(isotonic_regression(np.diff(given)).x)

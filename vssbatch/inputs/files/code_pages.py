@@ -3,8 +3,6 @@
 import re
 from collections import Counter
 from contextlib import suppress
-from functools import cache
-from importlib.resources import files
 
 WESTERN = "cp1252"
 _WEST, _CENTRAL, _BALTIC = f"{WESTERN} cp850 mac_roman", "cp1250 iso8859_2", "cp1257"
@@ -58,7 +56,7 @@ def check_encoding(name: str) -> str:
 
 def guess_code_page(sample: bytes, timezone: str | None) -> str:
     """`sample` is whole lines, of which some are not UTF-8."""
-    country = _countries().get(timezone or "", "?")
+    country = country_of(timezone or "") or "?"
     escaped = sample.decode(errors="surrogateescape")
     page, fit = _best_latin(escaped, country)
     words = re.findall(_HIGH + "{3,}", escaped)
@@ -110,9 +108,3 @@ def _belongs(character: str, before: str, after: str, letters: str) -> bool:
     if character.isalpha():
         return character in letters or (character in letters.upper() and not before.islower())
     return character != "\ufffd" and not re.search(f"[A-Za-z]|{_HIGH}", before + after)
-
-
-@cache
-def _countries() -> dict[str, str]:
-    listing = files("tzdata").joinpath("zoneinfo", "zone.tab").read_text(encoding="utf-8")
-    return {zone: country for country, zone in re.findall(r"(?m)^(\w\w)\t\S+\t(\S+)", listing)}

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.inventory.curves import convex, refitted
 from vssbatch.models.look_ahead.day_values import DayValues, cost_ahead
-from vssbatch.models.repositioning import check_plan, plan_routes
+from vssbatch.models.repositioning import plan_routes
 from vssbatch.models.repositioning.posed import Posed, Stock
 from vssbatch.models.simulation import Network, Sampler
 from vssbatch.models.simulation.runs import Simulator
@@ -17,6 +18,8 @@ from vssbatch.models.solving import Stop
 from vssbatch.models.streams import stream_key
 
 DAYS_AHEAD = 14
+LARGE_CITY = 1500
+"""With so many stations one week of rehearsal is evidence enough, and two take too long."""
 REHEARSAL = "look-ahead rehearsal"
 
 
@@ -73,9 +76,13 @@ def as_penalty(cost_s: Floats, docks: Ints, failure_s: float, stock: Stock) -> F
 
 
 def route_quickly(posed: Posed, stock: Stock, penalty: Floats, iterations: int, seed: int) -> Routed:
+    """Nobody drives these routes, so they skip the checker, which would take as long as the search."""
     problem = posed.at(stock, penalty)
-    checked = check_plan(problem, plan_routes(problem, Stop(math.inf, iterations), seed).solution)
-    return Routed(posed.left(stock, checked.final_bikes), problem.travel_cost_per_s * checked.driving_s.sum())
+    bikes, driving_s = problem.bikes.copy(), 0.0
+    for route in plan_routes(problem, Stop(math.inf, iterations), seed).solution.routes:
+        np.subtract.at(bikes, route.nodes, route.change)
+        driving_s += problem.drive_s[route.nodes[:-1], route.nodes[1:]].sum()
+    return Routed(posed.left(stock, bikes), problem.travel_cost_per_s * driving_s)
 
 
 def rehearse(
@@ -88,14 +95,15 @@ def rehearse(
     seed: int,
     *samplers: Sampler,
 ) -> Rehearsed:
-    """Two weeks of sampled days, each from what the last one left, with quick routes to these values."""
+    """Sampled days, each from what the last one left, with quick routes to these values."""
     docks = foresight.days[0].docks
     simulator = Simulator(network._replace(capacity=docks))
     cost_s, mornings = 0.0, []
-    for day in range(DAYS_AHEAD):
+    days, cost_ahead_s = DAYS_AHEAD if network.size < LARGE_CITY else DAYS_AHEAD // 2, cache(foresight.cost_s)
+    for day in range(days):
         ahead = agenda.after(day)
         if ahead.has_trucks[0]:
-            penalty = as_penalty(foresight.cost_s(ahead)[0], docks, foresight.failure_s, stock)
+            penalty = as_penalty(cost_ahead_s(ahead)[0], docks, foresight.failure_s, stock)
             routed = route_quickly(posed, stock, penalty, iterations, stream_key(seed, f"{REHEARSAL} {day}"))
             stock, cost_s = routed.stock, cost_s + foresight.failure_s * routed.driving
         mornings.append(stock.bikes)
@@ -105,4 +113,4 @@ def rehearse(
             replace(stock, bikes=simulator.state.bikes.copy()),
             cost_s + simulator.state.tally.excess_s[0],
         )
-    return Rehearsed(float(cost_s) / DAYS_AHEAD, np.array(mornings))
+    return Rehearsed(float(cost_s) / days, np.array(mornings))

@@ -20,7 +20,7 @@ from vssbatch.models.streams import stream_key
 from vssbatch.steps.backtest.lessons import Lesson
 from vssbatch.steps.reposition.look_ahead import TRIAL_ITERATIONS, quick_iterations
 
-LAST_SEARCH = 0.4
+LAST_SEARCH = 0.3
 """The share of a night's iterations that is left after looking ahead, which takes about the rest of their time."""
 
 

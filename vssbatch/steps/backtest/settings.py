@@ -10,7 +10,7 @@ from vssbatch.steps.kit.settings import Date
 Planner = Literal["none", "rule", "operator", "one-day", "auto"]
 WITH_TRUCKS = ("rule", "one-day", "auto")
 USUAL_DAYS = 14
-ITERATIONS_A_TRUCK = 5000
+ITERATIONS_A_TRUCK = 4000
 
 
 class BacktestSettings(Period):
@@ -28,4 +28,4 @@ class BacktestSettings(Period):
     """The demand is learnt again after this many days, from the days before."""
     iteration_limit: int | None = Field(None, ge=0)
     """Each night's search for routes, which is never cut short by the clock. Default: `reposition.iteration_limit`,
-    else 5,000 a truck."""
+    else 4,000 a truck."""

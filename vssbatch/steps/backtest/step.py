@@ -75,6 +75,7 @@ class BacktestStep(Step[BacktestSettings]):
         self._hindsight = [
             self._eve(job, dates[0], is_off) for dates in self._cuts for is_off in (False, True)
         ]
+        self._hindsight[0].job.put(job.get(Streets))
         self._riding = RidingStep(self.sections["city"])
         self._riding.read(self._hindsight[0].job)
         self._crews = Crews(job, self.settings, self.sections)

@@ -11,7 +11,7 @@ from vssbatch.steps.city.availability import Availability
 from vssbatch.steps.demand.model import DemandModelStep
 from vssbatch.steps.demand.step import WEEK, DemandSettings, DemandStep
 from vssbatch.steps.kit.job import Job
-from vssbatch.steps.kit.products import History, Stations, Streets
+from vssbatch.steps.kit.products import History, Stations
 from vssbatch.steps.kit.service_day import ServiceDay
 
 
@@ -23,7 +23,7 @@ class Hindsight:
         days = history.survey.days.filter(pl.col("date") <= day.last_full_day)
         if days.height < history.survey.days.height:
             history = replace(history, survey=replace(history.survey, days=days))
-        self.job = job.aside(day, job.get(Stations), job.get(Streets), history, job.find(Availability))
+        self.job = job.aside(day, job.get(Stations), history, job.find(Availability))
         self.is_blank = True
         # A short history may lack one kind of day, and then the other stands in for it.
         for weekdays in (WEEK[5:] if is_off else WEEK[:5], WEEK) if days.height else ():

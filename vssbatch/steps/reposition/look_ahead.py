@@ -26,7 +26,7 @@ from vssbatch.steps.kit.service_day import is_day_off
 from vssbatch.steps.kit.work import Call, Work
 from vssbatch.steps.reposition.settings import RepositionSettings
 
-REACHES = (0.0, 0.6, 0.87)
+REACHES = (0.4, 0.87)
 """The last one goes first, to find what the stations are usually like."""
 REHEARSAL_ITERATIONS, TRIAL_ITERATIONS, MOST_TRUCKS = 75, 300, 30
 """For each truck, of a rehearsal's routes and of tonight's trial routes. A larger fleet gets no more."""
@@ -103,13 +103,11 @@ def penalty_with_look_ahead(
     network, limit = work.call(build_network, city), settings.iteration_limit
     foresight = foresee(work, kinds, agenda, posed, stock, network, limit, job.seed)
     job.put(
-        PenaltyUnit(f"average failures of {foresight.failure_s / 60:.1f} minutes each, over the coming days")
+        PenaltyUnit(f"failures over the coming days (at {foresight.failure_s / 60:.1f} rider minutes each)")
     )
     job.assume(
-        f"In simulations of these trucks, it paid to look ahead, "
-        f"with each further day counting {foresight.reach:.0%} of the one before."
-        if foresight.reach
-        else "In simulations of these trucks, it did not pay to look beyond their next night."
+        f"The trucks look ahead, with each further day counting {foresight.reach:.0%} of the one before. "
+        "That share did best in simulations of this city with these trucks."
     )
     tonight = (posed, stock, network, kinds[0][1], quick_iterations(posed, TRIAL_ITERATIONS, limit), job.seed)
     return work.call(tonights_penalty, foresight, agenda, *tonight)

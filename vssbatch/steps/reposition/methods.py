@@ -16,7 +16,7 @@ from vssbatch.steps.kit.work import Call, Work
 # Shares of the time limit. What they leave is for handing tasks out.
 WARM_START, SEARCH, FINISH, FINISH_WITH_MILP = 0.1, 0.85, 0.11, 0.3
 MOST_WARM_START_S = 10
-OPENING = 0.35
+OPENING = 0.55
 """In a large city, the share of the time and of the cooling that one search of the whole has, beside the bound."""
 
 FEWEST_TO_SPLIT = 100
