@@ -96,7 +96,7 @@ class Directory:
         for id_ in ids:
             if (station := index.exact.get(id_.strip())) is not None:
                 found[id_] = station
-            elif len(candidates := index.whole.get(_whole(id_), ())) == 1:
+            elif len(candidates := index.whole.get(_whole(id_), [])) == 1:
                 found[id_] = candidates[0]
         return found
 
@@ -117,7 +117,7 @@ class Directory:
     @cached_property
     def _names(self) -> list[tuple[Callable[[str], str], dict[str, list[int]]]]:
         def listed(column: str) -> list[tuple[str, int]]:
-            cells = self.frame[column] if column in self.frame.columns else []
+            cells = self.frame[column].to_list() if column in self.frame.columns else []
             return [(name, k) for k, cell in enumerate(cells) if cell for name in cell.split("\n")]
 
         now, once = listed("name"), listed("former_names")

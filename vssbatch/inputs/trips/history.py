@@ -77,7 +77,9 @@ def survey_trips(
     notes += station_notes(digests, ends, counts, stations.frame, snap)
     notes += clock_notes([name for name, _ in tables], digests, timezone)
 
-    by_hour, checksum, repeats, no_demand, first_row = np.zeros(_DAYS * 24, np.int64), 0, [], [], 0
+    by_hour, checksum, first_row = np.zeros(_DAYS * 24, np.int64), 0, 0
+    repeats: list[NDArray[np.int64]] = []
+    no_demand: list[NDArray[np.int64]] = []
     for each, copied in zip(digests, later_copies(digests), strict=True):
         kept, station = each.verdict == KEPT, ends.stations[each.table]
         tests = each.brief[station[each.origin[each.brief]] == station[each.destination[each.brief]]]

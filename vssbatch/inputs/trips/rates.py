@@ -36,7 +36,8 @@ def count_demand(survey: TripSurvey, dates: Sequence[date], edges_s: Sequence[in
     slot_at = _slot_of_each_second(edges_s)
     # Most cells hold a trip or two, so sorting cell numbers beats a hash table in both time and memory.
     kind = np.int32 if stations * stations * slots < 2**31 else np.int64
-    parts, trips = [np.empty(0, kind)], 0
+    parts: list[NDArray[Any]] = [np.empty(0, kind)]
+    trips = 0
     for batch in kept_trips(survey, dates):
         slot = slot_at.take(batch["start_us"].to_numpy() // SECOND)
         pair = batch["origin"].to_numpy().astype(kind) * stations + batch["destination"].to_numpy()
