@@ -102,7 +102,7 @@ def _to_nearest_m(space: Floats) -> Floats:
 
 def _slip_from_home(points: Floats, home: tuple[float, float]) -> tuple[str, Floats] | None:
     """A time zone is wide, so only a slip to another continent shows."""
-    if apart_m(*points.T, *home).min() > 3e6:
+    if apart_m(points[:, 0], points[:, 1], *home).min() > 3e6:
         for slip, lat, lon in slips(*points.T):
             if apart_m(lat, lon, *home).max() < 2e6:
                 return slip, np.c_[lat, lon]
