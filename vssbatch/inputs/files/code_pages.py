@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from contextlib import suppress
 
+from vssbatch.inputs.files.countries import country_of
+
 WESTERN = "cp1252"
 _WEST, _CENTRAL, _BALTIC = f"{WESTERN} cp850 mac_roman", "cp1250 iso8859_2", "cp1257"
 # Code pages, letters beyond ASCII, and countries. Of equally good readings the first is taken.
