@@ -46,7 +46,7 @@ def _approach(program: Program, values: Floats, duals: Floats, deadline: float) 
         if perf_counter() >= deadline:
             break
         reduced = np.where(values > 0, -np.inf, program.cost - columns @ duals)
-        count = min(max(COLUMNS_A_ROW * len(duals), np.count_nonzero(reduced <= 0)), len(values))
+        count = min(max(COLUMNS_A_ROW * len(duals), int(np.count_nonzero(reduced <= 0))), len(values))
         used = np.sort(np.argpartition(reduced, count - 1)[:count])
         values[used], duals = _steps(
             columns[used], program.cost[used], program.row_lower, least_dual, values[used], duals

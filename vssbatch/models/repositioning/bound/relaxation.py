@@ -85,10 +85,12 @@ class Relaxation:
             )
         return len(new)
 
-    def add_legs(self, legs: Legs, late: Bools) -> int:
-        """Legs driven as early as can be, or as `late`. Returns how many were new and can be driven."""
+    def add_legs(self, legs: Legs, is_late: Bools) -> int:
+        """Legs driven as early as can be, or as late, where `is_late`. Returns how many were new and can be driven."""
         fleet = self.fleet
-        keys = np.unique(np.ravel_multi_index((late, legs.full, legs.tail, legs.head), self._has_leg.shape))
+        keys = np.unique(
+            np.ravel_multi_index((is_late, legs.full, legs.tail, legs.head), self._has_leg.shape)
+        )
         late, full, tail, head = np.unravel_index(keys, self._has_leg.shape)
         fresh = ~self._has_leg[late, full, tail, head] & np.isfinite(fleet.leg_cost[tail, head])
         if not fresh.any():
