@@ -29,6 +29,7 @@ from vssbatch.steps.registry import STEPS
 MAX_VARIANTS, MAX_DAYS = 1000, 2_000_000
 BASE = "base"
 NEXT = "next"
+_WHOLE_RUN = ("name", "output", "date", "deadline_s", "webhook_env", "sweep")
 
 
 def _as_service_date(value: Any) -> str:
@@ -51,6 +52,10 @@ class JobSettings(Settings):
     date: Annotated[str, BeforeValidator(_as_service_date)] | None = None
     """The service day of a nightly run, or "next" for the coming one. Default: "next" if the job has a live
     `status` or `history_days`, else none."""
+    deadline_s: float | None = Field(None, gt=0, allow_inf_nan=False)
+    """The whole run fails if it has not finished after this long. Default: no deadline."""
+    webhook_env: str | None = Field(None, pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")
+    """The name of the environment variable that holds a webhook's address. Default: no webhook."""
     sweep: dict[str, list[Any]] = Field(default={})
     """Keys such as "reposition.trucks", each with a list of values. Every combination is run."""
 
@@ -206,7 +211,7 @@ def _assign(data: dict[str, Any], key: str, value: Any, source: Source) -> None:
 
 def _combinations(sweep: dict[str, Any], source: Source) -> list[dict[str, Any]]:
     for key, values in sweep.items():
-        if key.partition(".")[0] in ("name", "output", "date", "sweep"):
+        if key.partition(".")[0] in _WHOLE_RUN:
             raise InputError(f"{source.place(key)}: belongs to the whole run, so it cannot be swept.")
         if not isinstance(values, list) or not values:
             raise InputError(f"{source.place(key)}: a swept key needs a list of values, such as [2, 4].")
