@@ -14,7 +14,8 @@ import pytest
 from vssbatch.inputs.files.hints import Hints
 from vssbatch.steps.backtest.observed import EMPTY, FULL, OPERATOR_MOVES, observe, publish
 from vssbatch.steps.city.availability import status_at, survey_availability
-from vssbatch.steps.city.step import read_station_list, read_trips
+from vssbatch.steps.city.step import read_station_list
+from vssbatch.steps.city.trips import read_trips
 from vssbatch.steps.kit.input_files import find_files
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Stations

@@ -32,7 +32,7 @@ def ingest(
     from vssbatch.inputs.files.code_pages import check_encoding
     from vssbatch.inputs.files.hints import Hinted, Hints
     from vssbatch.inputs.trips.ingest import ingest as ingest_trips
-    from vssbatch.steps.city.step import check_columns, check_timezone
+    from vssbatch.steps.city.settings import check_columns, check_timezone
 
     try:
         check_timezone(timezone)

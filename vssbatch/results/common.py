@@ -1,6 +1,6 @@
 """The tables that belong to no single step."""
 
-from vssbatch.results.schema import DATE, INSTANT, INTEGER, NUMBER, Column, Table, text
+from vssbatch.results.schema import DATE, INSTANT, INTEGER, NUMBER, Column, Table, flag, text
 
 RUNS = Table(
     "runs",
@@ -87,4 +87,26 @@ BACKTEST_TRUCKS = Table(
     ),
 )
 
-COMMON_TABLES = (RUNS, VARIANTS, NOTES, INPUT_QUALITY, SOLVES, BACKTEST_TRUCKS)
+STATUS_CHECKS = Table(
+    "status_checks",
+    "Where the stations' status came from, and what it held: one row for each variant that has a status.",
+    (
+        text(
+            "source",
+            "`live`, `file`, `snapshot` (`status.at`), `derived` (`status.replay`), or `fallback`: a snapshot "
+            "that stood in for a status which was down or refused.",
+        ),
+        Column("taken_at", INSTANT, "UTC", "When the status was taken, if it says.", nullable=True),
+        Column("checked_at", INSTANT, "UTC", "When the run read it."),
+        flag("gated", "Whether it had to pass the checks of a run for a coming day."),
+        Column("listed_stations", INTEGER, "stations", "The stations with docks in the station list."),
+        Column("covered_stations", INTEGER, "stations", "Those that have a status and are installed."),
+        Column("stale_stations", INTEGER, "stations", "Covered stations whose own last report is too old."),
+        Column("bikes", INTEGER, "bikes", "The bikes at the covered stations."),
+        Column("free_docks", INTEGER, "docks", "Their free docks, if the status gives any.", nullable=True),
+        Column("listed_docks", INTEGER, "docks", "Their docks by the station list."),
+        text("fallback_cause", "Why the job's own status was not used.", nullable=True),
+    ),
+)
+
+COMMON_TABLES = (RUNS, VARIANTS, NOTES, INPUT_QUALITY, SOLVES, STATUS_CHECKS, BACKTEST_TRUCKS)

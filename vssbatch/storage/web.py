@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from vssbatch.environment import HTTP_RETRIES, HTTP_TIMEOUT_S
-from vssbatch.errors import InputError
+from vssbatch.errors import InputError, OutageError
 from vssbatch.storage.redaction import shown
 
 _PASSING = {408, 425, 429, 500, 502, 503, 504}
@@ -14,9 +14,11 @@ _SLOWEST_BYTES_PER_S = 10_000
 class _Failure(Exception):
     """Its text holds no part of the URL, unlike the HTTP libraries' own errors."""
 
-    def __init__(self, cause: str, may_pass: bool = True) -> None:
+    def __init__(self, cause: str, may_pass: bool = True, is_ours: bool = False) -> None:
         super().__init__(cause)
         self.may_pass = may_pass
+        self.is_ours = is_ours
+        """Whether the address or its credentials are at fault, rather than the server."""
 
 
 def is_web(location: str) -> bool:
@@ -32,7 +34,8 @@ def download(url: str, target: Path) -> None:
         except _Failure as failure:
             if attempt == tries or not failure.may_pass:
                 after = f" ({attempt} tries)" if attempt > 1 else ""
-                raise InputError(f"{shown(url)}: cannot be downloaded: {failure}{after}.") from None
+                kind = InputError if failure.is_ours else OutageError
+                raise kind(f"{shown(url)}: cannot be downloaded: {failure}{after}.") from None
         time.sleep(min(2 ** (attempt - 2), 30))
     return None
 
@@ -47,7 +50,8 @@ def _fetch(url: str, target: Path, timeout_s: float) -> None:
             url, timeout=timeout_s, stream=True, headers={"User-Agent": "vssbatch"}
         ) as response:
             if (code := response.status_code) != 200:
-                raise _Failure(f"the server answered {code}", code in _PASSING)
+                may_pass = code in _PASSING
+                raise _Failure(f"the server answered {code}", may_pass, 400 <= code < 500 and not may_pass)
             with target.open("wb") as stream:
                 while block := response.raw.read1(1 << 20, decode_content=True):
                     stream.write(block)
@@ -60,4 +64,6 @@ def _fetch(url: str, target: Path, timeout_s: float) -> None:
     except (requests.ConnectionError, urllib3.exceptions.HTTPError):
         raise _Failure("the connection failed or broke off") from None
     except requests.RequestException as error:
-        raise _Failure(f"the request cannot be made ({type(error).__name__})", may_pass=False) from None
+        raise _Failure(
+            f"the request cannot be made ({type(error).__name__})", may_pass=False, is_ours=True
+        ) from None

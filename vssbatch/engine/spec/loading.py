@@ -21,7 +21,7 @@ from vssbatch import storage
 from vssbatch.engine.spec.messages import Source, explain
 from vssbatch.engine.spec.typing_slips import check_paths, not_toml
 from vssbatch.errors import InputError
-from vssbatch.steps.city.step import CitySettings
+from vssbatch.steps.city.settings import CitySettings
 from vssbatch.steps.kit.service_day import ServiceDay, service_day
 from vssbatch.steps.kit.settings import Settings, resolve
 from vssbatch.steps.registry import STEPS

@@ -13,7 +13,7 @@ from vssbatch import storage
 from vssbatch.engine.identity import CODE
 from vssbatch.engine.tasks.checkpoints import Checkpoint, Missing
 from vssbatch.engine.tasks.codec import identify
-from vssbatch.errors import InputError, RunError, VssbatchError
+from vssbatch.errors import InputError, OutageError, RunError, VssbatchError
 from vssbatch.steps.kit.input_files import Files
 
 FAULTS = (Exception, PanicException)
@@ -42,16 +42,24 @@ class Failure:
     is_bad_input: bool
     message: str
     trace: str
+    is_outage: bool = False
 
     @classmethod
     def of(cls, error: BaseException) -> "Failure":
         known = isinstance(error, VssbatchError)
         message = str(error) if known else f"The run failed: {type(error).__name__}: {error}"
         trace = "".join(traceback.format_exception(error))
-        return cls(isinstance(error, InputError), storage.shown(message), storage.shown(trace))
+        return cls(
+            isinstance(error, InputError),
+            storage.shown(message),
+            storage.shown(trace),
+            isinstance(error, OutageError),
+        )
 
     def error(self) -> VssbatchError:
-        error = (InputError if self.is_bad_input else RunError)(self.message)
+        error = (OutageError if self.is_outage else InputError if self.is_bad_input else RunError)(
+            self.message
+        )
         error.add_note(self.trace)
         return error
 

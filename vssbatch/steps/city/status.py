@@ -16,7 +16,8 @@ from vssbatch.models.arrays import Bools, Ints
 from vssbatch.models.city import City
 from vssbatch.models.simulation import build_network, final_bikes
 from vssbatch.steps.city.availability import Availability, status_at
-from vssbatch.steps.city.step import CitySettings, DerivedStatus, need_history
+from vssbatch.steps.city.settings import CitySettings, DerivedStatus
+from vssbatch.steps.city.step import need_history
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import History, Inventory, Stations, Tonight
 from vssbatch.steps.kit.recorded_days import recorded_days

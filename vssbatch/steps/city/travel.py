@@ -11,7 +11,8 @@ from vssbatch.inputs.trips.recorded import ride_sample
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.city import City
 from vssbatch.models.travel import Riding, fit_riding, ride_seconds, street_seconds
-from vssbatch.steps.city.step import CitySettings, need_history
+from vssbatch.steps.city.settings import CitySettings
+from vssbatch.steps.city.step import need_history
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Calendar, History, Stations, Streets
 from vssbatch.steps.kit.step import Step

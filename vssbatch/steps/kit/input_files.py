@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from vssbatch import storage
-from vssbatch.errors import InputError
+from vssbatch.errors import InputError, OutageError
 from vssbatch.inputs.files.hints import Hinted, Hints
 from vssbatch.inputs.files.quality import Read
 
@@ -24,10 +24,12 @@ class Files:
 
 
 def find_files(patterns: list[str], hints: Hints) -> Files | str:
-    """The files, or why they cannot be had."""
+    """The files, or why they cannot be had. An outage is raised, as it is no fault of the key."""
     try:
         locations = tuple(storage.expand(patterns))
         return Files(locations, tuple(storage.fingerprint(location) for location in locations), hints)
+    except OutageError:
+        raise
     except InputError as error:
         return str(error)
 
