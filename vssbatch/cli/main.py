@@ -9,7 +9,8 @@ from typing import Annotated
 import typer
 
 import vssbatch
-from vssbatch.cli import collecting, data, export, init, logs, planning, query, service
+from vssbatch.cli import collecting, compiling, data, export, init, logs, monitoring, planning, query, service
+from vssbatch.cli.failures import print_failure
 from vssbatch.errors import InputError, VssbatchError
 
 app = typer.Typer(
@@ -27,6 +28,8 @@ for command in (
     service.cancel,
     service.runs,
     service.prune,
+    monitoring.health,
+    monitoring.withdraw,
     data.ingest,
     export.report,
     export.export,
@@ -34,6 +37,7 @@ for command in (
     collecting.collect,
 ):
     app.command()(command)
+app.command("compile")(compiling.compile_kernels)
 
 
 def _print_version(asked: bool) -> None:
@@ -58,8 +62,13 @@ def main() -> None:
     atexit.register(gc.freeze)
     try:
         app(prog_name="vssbatch")
-    except VssbatchError as error:
-        if os.environ.get("VSSBATCH_DEBUG"):
+    except SystemExit as stop:
+        if isinstance(mistake := stop.__context__, Exception) and hasattr(mistake, "format_message"):
+            print_failure(InputError(mistake.format_message()))  # The parser refused the command line.
+        raise
+    except Exception as error:
+        print_failure(error)
+        if not isinstance(error, VssbatchError) or os.environ.get("VSSBATCH_DEBUG"):
             raise
         logs.print_error(error)
         sys.exit(2 if isinstance(error, InputError) else 1)

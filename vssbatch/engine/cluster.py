@@ -3,7 +3,7 @@
 import logging
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec
 from typing import Any
@@ -46,14 +46,55 @@ def count_workers(client: Client) -> int:
     return len(ask(client, "ncores"))
 
 
-def wait_for_workers(client: Client) -> None:
+def in_time(client: Client, seconds: float, method: Any, *arguments: Any, **options: Any) -> Any:
+    """One of the client's methods. Raises TimeoutError, an OSError, if it takes longer."""
+
+    async def call() -> Any:  # On the client's own loop, its methods give coroutines.
+        return await method(*arguments, **options)
+
+    return client.sync(call, callback_timeout=seconds)
+
+
+def stuck_workers(client: Client) -> tuple[dict[str, Any], bool]:
+    """The paused workers that run no task whose end could free their memory, and whether there are no others."""
+    workers = ask(client, "identity", n_workers=-1)["workers"]
+    stuck = {
+        address: each
+        for address, each in workers.items()
+        if each["status"] == "paused" and not each["metrics"].get("task_counts", {}).get("executing")
+    }
+    return stuck, bool(stuck) and len(stuck) == len(workers)
+
+
+def pause_cause(stuck: dict[str, Any]) -> str:
+    address, worker = next(iter(stuck.items()))
+    used, limit = (each / 2**20 for each in (worker["metrics"].get("memory", 0), worker["memory_limit"] or 0))
+    return (
+        f"Dask has paused the worker at {address}, which uses {used:,.0f} MiB of its {limit:,.0f} MiB. "
+        "Restart the workers with a higher --memory-limit, and run the job again to resume."
+    )
+
+
+def wait_for_workers(client: Client, raise_if_stopped: Callable[[], None] = lambda: None) -> None:
+    """Until there is one that can take a task."""
     patience_s, began = WORKER_WAIT_S.value, time.monotonic()
-    while not count_workers(client):
+    while True:
+        try:
+            stuck, are_all = stuck_workers(client)
+            if are_all:
+                cause = f"No worker could take a task within {patience_s:g} s. {pause_cause(stuck)}"
+            elif count_workers(client):
+                return
+            else:
+                cause = (
+                    f"The cluster has no workers, and none joined within {patience_s:g} s. "
+                    f"Start some, or raise {WORKER_WAIT_S.name}."
+                )
+        except TimeoutError:
+            cause = f"The scheduler has not answered for {patience_s:g} s. Try again, or raise {WORKER_WAIT_S.name}."
         if time.monotonic() - began > patience_s:
-            raise RunError(
-                f"The cluster has no workers, and none joined within {patience_s:g} s. "
-                f"Start some, or raise {WORKER_WAIT_S.name}."
-            )
+            raise RunError(cause)
+        raise_if_stopped()
         time.sleep(0.2)
 
 

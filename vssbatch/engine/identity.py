@@ -6,7 +6,11 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
-_COMPUTING = ("highspy", "holidays", "numba", "numpy", "polars", "pyarrow", "pyomo", "scipy", "tzdata")
+COMPUTING = (
+    "astral", "charset-normalizer", "fastexcel", "highspy", "holidays", "llvmlite", "numba", "numpy", "polars",
+    "pyarrow", "pydantic", "pyomo", "scikit-learn", "scipy", "shapely", "tzdata", "tzfpy", "xgboost", "xgboost-cpu",
+)  # fmt: skip
+"""The libraries that read inputs or compute. A test sorts every dependency into these and the rest."""
 
 
 def _source_digest() -> str:
@@ -24,9 +28,18 @@ CODE = f"{version('vssbatch')}+{_source_digest()}"
 def libraries() -> dict[str, str]:
     """The versions of the libraries that results depend on."""
     found = {}
-    for name in _COMPUTING:
+    for name in COMPUTING:
         try:
-            found[name] = version(name)
+            found[name.removesuffix("-cpu")] = version(name)
         except PackageNotFoundError:
             continue
     return found
+
+
+def differences(theirs: dict[str, str], ours: dict[str, str]) -> str:
+    """Such as "numpy 2.2 instead of 2.4". Empty if the libraries agree."""
+    return ", ".join(
+        f"{name} {theirs.get(name, 'missing')} instead of {ours.get(name, 'none')}"
+        for name in sorted(theirs.keys() | ours.keys())
+        if theirs.get(name) != ours.get(name)
+    )

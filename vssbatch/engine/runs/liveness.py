@@ -7,7 +7,7 @@ from pathlib import Path
 import psutil
 
 from vssbatch import storage
-from vssbatch.engine.cluster import ask, count_workers
+from vssbatch.engine.cluster import ask, count_workers, pause_cause, stuck_workers
 from vssbatch.engine.runs.records import Ledger, Record, now
 from vssbatch.environment import DEAD_AFTER_S
 from vssbatch.results.catalog import open_run
@@ -53,7 +53,7 @@ def settled(ledger: Ledger, record: Record, is_its_scheduler: bool = False) -> R
             return done
     if (cause is not None or record.status == "queued") and ledger.is_cancel_requested(record.run_id):
         return record.changed(status="cancelled", cause="The run was cancelled.")
-    return record if cause is None else record.changed(status="dead", cause=cause)
+    return record if cause is None else record.changed(status="dead", cause=cause, failure="run")
 
 
 def _cause_of_death(ledger: Ledger, record: Record, is_its_scheduler: bool) -> str | None:
@@ -61,6 +61,8 @@ def _cause_of_death(ledger: Ledger, record: Record, is_its_scheduler: bool) -> s
     is_overdue = silent_s > DEAD_AFTER_S.value
     if not record.is_submitted and record.process and _has_exited(*record.process):
         return f"The process that drove the run is gone. {_AGAIN}"
+    if is_overdue and record.overdue_s() > 0:
+        return f"The run is silent, and past its deadline of {record.deadline_s:g} s. {_AGAIN}"
     if record.is_submitted and ledger.client is not None:
         try:
             key = driver_key(record.run_id)
@@ -68,10 +70,13 @@ def _cause_of_death(ledger: Ledger, record: Record, is_its_scheduler: bool) -> s
                 ask(ledger.client, "get_task_status", keys=[key])[key],
                 count_workers(ledger.client),
             )
+            stuck, are_all_stuck = stuck_workers(ledger.client) if is_overdue else ({}, False)
         except OSError:
             is_its_scheduler = True  # Lost in the meantime.
         else:
             if state not in (None, "erred"):
+                if are_all_stuck:
+                    return pause_cause(stuck)
                 is_stranded = is_overdue and not workers
                 return "The cluster has no worker. The run resumes if one joins." if is_stranded else None
             if ledger.held(record.run_id) and (record.status == "running" or silent_s > _HANDOVER_S):

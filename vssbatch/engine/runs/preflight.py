@@ -8,7 +8,8 @@ from typing import Any
 from distributed import Client
 
 from vssbatch import storage
-from vssbatch.engine.identity import CODE
+from vssbatch.engine.cluster import in_time
+from vssbatch.engine.identity import CODE, differences, libraries
 from vssbatch.engine.runs.records import Ledger, Record
 from vssbatch.engine.spec.loading import JobSpec
 from vssbatch.engine.tasks.worker_side import Failure
@@ -35,6 +36,12 @@ def check_code(client: Client) -> None:
                 f"{place} has {theirs}, but this is vssbatch {CODE}. Install the same version everywhere, "
                 "and restart the cluster."
             )
+    for worker, versions in _on_workers(client, libraries).items():
+        if different := differences(versions, libraries()):
+            raise RunError(
+                f"The worker at {worker} has {different}, which could change results. Install the same "
+                "versions everywhere, and restart the cluster."
+            )
 
 
 def check_paths(client: Client, spec: JobSpec, run_id: str) -> None:
@@ -54,7 +61,7 @@ def check_paths(client: Client, spec: JobSpec, run_id: str) -> None:
 
 def write_first_record(client: Client, output: str, record: Record) -> None:
     """Through a worker, so that whoever submits needs no access to the output."""
-    for worker in client.nthreads():
+    for worker in _in_time(client, client.nthreads):
         for fault in _on_workers(client, _off_the_loop, _write, output, record, workers=[worker]).values():
             if fault is not None:
                 raise fault.error()
@@ -76,11 +83,8 @@ def _on_workers(client: Client, function: Any, *arguments: Any, **options: Any) 
 
 
 def _in_time(client: Client, method: Any, *arguments: Any, **options: Any) -> Any:
-    async def call() -> Any:  # On the client's own loop, its methods give coroutines.
-        return await method(*arguments, **options)
-
     try:
-        return client.sync(call, callback_timeout=CHECK_S)
+        return in_time(client, CHECK_S, method, *arguments, **options)
     except TimeoutError:
         raise RunError(
             f"The cluster has not answered its checks within {CHECK_S} s. A worker, or its disk, may hang."

@@ -2,20 +2,22 @@
 
 import datetime as dt
 import json
+import math
 from contextlib import suppress
 from typing import Any, Literal
 
 from distributed import Client
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from vssbatch import storage
 from vssbatch.engine.cluster import ask
+from vssbatch.errors import InputError, OutageError, VssbatchError
 from vssbatch.results.layout import RUN_ID, drafts_folder, records_folder
 
 State = Literal["queued", "running", "succeeded", "failed", "cancelled", "dead"]
 
 _RECORDS, _CANCELS = "vssbatch-runs", "vssbatch-cancel"
-_INTERNAL = {"is_submitted", "is_bad_input", "process"}
+_INTERNAL = {"is_submitted", "is_bad_input", "process", "deadline_s"}
 
 
 def now() -> dt.datetime:
@@ -41,12 +43,38 @@ class Record(BaseModel):
     tasks_waiting: int = 0
     compute_s: float = 0.0
     cause: str | None = None
+    failure: Literal["outage", "input", "run"] | None = None
+    """For a failed or dead run: a source was down, the spec or an input is bad, or anything else."""
     tables: tuple[str, ...] = ()
     summary: str | None = None
     is_submitted: bool = False
     is_bad_input: bool = False
     process: tuple[str, int, float] | None = None
     """The driver's machine, process id and start time."""
+    deadline_s: float | None = None
+    """Counted from `created_at`, so that it covers queuing and every attempt."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_failure(cls, fields: Any) -> Any:
+        """Older records say only whether the input was bad."""
+        if isinstance(fields, dict) and fields.get("status") == "failed" and not fields.get("failure"):
+            return fields | {"failure": "input" if fields.get("is_bad_input") else "run"}
+        return fields
+
+    def overdue_s(self) -> float:
+        """How long ago the deadline passed. Negative until then."""
+        return (now() - self.created_at).total_seconds() - (self.deadline_s or math.inf)
+
+    def failed(self, error: VssbatchError) -> "Record":
+        is_bad_input = isinstance(error, InputError)
+        return self.changed(
+            status="failed",
+            cause=storage.shown(str(error)),
+            failure="outage" if isinstance(error, OutageError) else "input" if is_bad_input else "run",
+            is_bad_input=is_bad_input,
+            updated_at=now(),
+        )
 
     @property
     def has_ended(self) -> bool:

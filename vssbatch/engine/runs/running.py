@@ -3,7 +3,7 @@
 import datetime as dt
 import os
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from distributed import Client
@@ -14,12 +14,13 @@ from vssbatch.engine.runs import preflight
 from vssbatch.engine.runs.driver import drive
 from vssbatch.engine.runs.liveness import this_process
 from vssbatch.engine.runs.records import Ledger, Record, now
+from vssbatch.engine.runs.telling import log_warnings, notify
 from vssbatch.engine.runs.watch import Cancelled, Watch
 from vssbatch.engine.spec.loading import JobSpec, load_spec
 from vssbatch.engine.tasks.dask_work import ClusterWork, Disconnected
 from vssbatch.engine.tasks.progress import Listener, Progress
 from vssbatch.engine.tasks.worker_side import FAULTS, Failure
-from vssbatch.errors import VssbatchError
+from vssbatch.errors import RunError, VssbatchError
 from vssbatch.results.layout import new_run_id
 from vssbatch.results.reading import Run
 
@@ -45,14 +46,33 @@ def run(
 def run_spec(
     spec: JobSpec, scheduler: str | None, workers: int | None, listener: Listener | None = None
 ) -> Run:
-    with connect(scheduler, workers) as client:
-        return supervise(spec, client, new_record(spec), listener, checks_cluster=scheduler is not None)
+    record = new_record(spec)
+    with ExitStack() as stack:
+        try:
+            client = stack.enter_context(connect(scheduler, workers))
+        except RunError as error:
+            give_up(spec, record, error)
+            raise
+        return supervise(spec, client, record, listener, checks_cluster=scheduler is not None)
+
+
+def give_up(spec: JobSpec, record: Record, error: BaseException) -> None:
+    """Record and tell of a failure that `supervise` cannot."""
+    record = record.failed(Failure.of(error).error())
+    with suppress(OSError, VssbatchError):
+        Ledger(spec.output, None).write(record)
+    notify(spec, record)
 
 
 def new_record(spec: JobSpec) -> Record:
     output = storage.shown(spec.output)
     return Record(
-        run_id=new_run_id(), job=spec.name, status="queued", output=output, service_date=spec.service_date
+        run_id=new_run_id(),
+        job=spec.name,
+        status="queued",
+        output=output,
+        service_date=spec.service_date,
+        deadline_s=spec.variants[0].spec.deadline_s,
     )
 
 
@@ -69,7 +89,7 @@ def supervise(
         status="running", attempts=record.attempts + 1, process=this_process(), updated_at=now()
     )
     work = ClusterWork(client, spec.output, progress)
-    watch = Watch(ledger, client, record, progress, work.stop)
+    watch = Watch(ledger, client, record, progress, work.stop, work.is_waiting_for)
     try:
         try:
             ledger.write(record)
@@ -77,23 +97,30 @@ def supervise(
             raise preflight.unwritable(spec.output, error) from None
         with watch:
             if checks_cluster:
-                wait_for_workers(client)
+                wait_for_workers(client, work.raise_if_stopped)
                 preflight.check_code(client)
                 preflight.check_paths(client, spec, record.run_id)
             published = drive(spec, work, record.run_id, progress)
     except (Cancelled, KeyboardInterrupt) as error:
         watch.write(status="cancelled", cause=str(error) or "The run was interrupted.")
+        notify(spec, watch.record)
         raise
     except FAULTS as error:
         if record.is_submitted and isinstance(error, Disconnected):
             raise  # Dask may start the run again elsewhere. If it does not, readers find it dead.
         failure = Failure.of(error)
-        watch.write(status="failed", cause=failure.message, is_bad_input=failure.is_bad_input)
+        watch.fail(failure.error())
+        if not watch.is_displaced():
+            notify(spec, watch.record)
         if isinstance(error, VssbatchError):
             raise
         raise failure.error() from None
     summary = None
-    with suppress(VssbatchError):  # The run has succeeded even if its notes cannot be read back just now.
+    with suppress(
+        OSError, VssbatchError
+    ):  # The run has succeeded even if its notes cannot be read back just now.
         summary = published.summary
+        log_warnings(published)
     watch.write(status="succeeded", tables=published.tables, summary=summary)
+    notify(spec, watch.record)
     return published

@@ -6,18 +6,19 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from distributed import Client, fire_and_forget, get_worker, secede
+from distributed import Client, Future, fire_and_forget, get_worker, secede
 
 from vssbatch.engine.cluster import ask, connect, wait_for_workers
 from vssbatch.engine.runs import preflight
 from vssbatch.engine.runs.liveness import driver_key, published
 from vssbatch.engine.runs.records import Ledger, Record, now
-from vssbatch.engine.runs.running import new_record, supervise
+from vssbatch.engine.runs.running import give_up, new_record, supervise
 from vssbatch.engine.runs.submission_log import remember
+from vssbatch.engine.runs.telling import notify
 from vssbatch.engine.spec.loading import JobSpec
 from vssbatch.engine.tasks.progress import logger
 from vssbatch.engine.tasks.worker_side import Failure
-from vssbatch.errors import RunError, VssbatchError
+from vssbatch.errors import VssbatchError
 
 RECEIPT_S = 60
 AHEAD_OF_WORK = 1000
@@ -31,37 +32,51 @@ class Submission:
 
 
 def submit(spec: JobSpec, scheduler: str) -> Record:
-    """Check the cluster, start the run there, and return once the scheduler holds it."""
-    record = new_record(spec).changed(is_submitted=True)
-    with connect(scheduler, None) as client:
-        try:
-            wait_for_workers(client)
-            preflight.check_code(client)
-            preflight.write_first_record(client, spec.output, record)
-            _start(client, Submission(spec, record))
-        except OSError as error:
-            raise Failure.of(error).error() from None
-    remember(record.run_id, spec.output, scheduler)
+    """Check the cluster and start the run there. If this fails, nothing runs; if anything may run, it returns."""
+    record, is_sent = new_record(spec).changed(is_submitted=True), False
+    try:
+        with connect(scheduler, None) as client:
+            _prepare(client, spec, record)
+            remember(record.run_id, spec.output, scheduler)
+            key = driver_key(record.run_id)
+            future = client.submit(drive_run, Submission(spec, record), key=key, priority=AHEAD_OF_WORK)
+            is_sent = True
+            fire_and_forget(future)
+            _await_receipt(client, future)
+    except (Exception, KeyboardInterrupt) as error:
+        if is_sent:
+            message = "The scheduler has not confirmed run %s. Check it with `vssbatch status`."
+            logger.warning(message, record.run_id, extra={"run_id": record.run_id})
+            return record
+        if isinstance(error, KeyboardInterrupt):
+            raise
+        failure = Failure.of(error).error()
+        notify(spec, record.failed(failure))
+        raise (error if isinstance(error, VssbatchError) else failure) from None
     return record
 
 
-def _start(client: Client, submission: Submission) -> None:
-    spec, record = submission.spec, submission.record
+def _prepare(client: Client, spec: JobSpec, record: Record) -> None:
+    wait_for_workers(client)
+    preflight.check_code(client)
+    preflight.write_first_record(client, spec.output, record)
     try:
         preflight.check_paths(client, spec, record.run_id)
-    except VssbatchError as error:
-        preflight.write_first_record(client, spec.output, _failed(record, error))
+    except (OSError, VssbatchError) as error:
+        with suppress(OSError, VssbatchError):
+            preflight.write_first_record(client, spec.output, record.failed(Failure.of(error).error()))
         raise
     Ledger(None, client).write(record.changed(updated_at=now()))
-    future = client.submit(drive_run, submission, key=driver_key(record.run_id), priority=AHEAD_OF_WORK)
-    fire_and_forget(future)
+
+
+def _await_receipt(client: Client, future: Future) -> None:
     deadline = time.monotonic() + RECEIPT_S
-    while not (future.done() or ask(client, "get_task_status", keys=[future.key])[future.key]):
-        if time.monotonic() > deadline:
-            raise RunError(
-                f"The scheduler has not confirmed run {record.run_id}. Check it with `vssbatch status`."
-            )
+    while time.monotonic() < deadline:
+        with suppress(TimeoutError):  # A fresh scheduler is silent while it imports vssbatch.
+            if future.done() or ask(client, "get_task_status", keys=[future.key])[future.key]:
+                return
         time.sleep(0.02)
+    raise TimeoutError
 
 
 def drive_run(submission: Submission) -> None:
@@ -88,14 +103,7 @@ def drive_run(submission: Submission) -> None:
         folder = Ledger(spec.output, None)
         with suppress(OSError):
             if not (folder.read(record.run_id) or record).has_ended:
-                folder.write(_failed(record, error))
-
-
-def _failed(record: Record, error: Exception) -> Record:
-    failure = Failure.of(error)
-    return record.changed(
-        status="failed", cause=failure.message, is_bad_input=failure.is_bad_input, updated_at=now()
-    )
+                give_up(spec, record, error)
 
 
 def _own_client() -> Client:

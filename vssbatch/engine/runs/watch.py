@@ -10,10 +10,11 @@ from distributed import Client
 
 from vssbatch.engine.cluster import count_workers
 from vssbatch.engine.runs.records import Ledger, Record, now
+from vssbatch.engine.runs.stalls import Stalls
 from vssbatch.engine.tasks.dask_work import Disconnected
 from vssbatch.engine.tasks.progress import Progress
 from vssbatch.environment import DEAD_AFTER_S, WORKER_WAIT_S
-from vssbatch.errors import RunError
+from vssbatch.errors import RunError, VssbatchError
 
 LOOK_EVERY_S = 1.0
 
@@ -23,7 +24,7 @@ class Cancelled(RunError):
 
 
 class Watch:
-    """Two threads, so that a slow store cannot hide a lost cluster. `stop` is given the reason to end."""
+    """Several threads, so that a slow store or cluster hides nothing. `stop` is given the reason to end."""
 
     def __init__(
         self,
@@ -32,12 +33,19 @@ class Watch:
         record: Record,
         progress: Progress,
         stop: Callable[[RunError], None],
+        is_ours: Callable[[str], bool] = lambda _: False,
     ) -> None:
         self._ledger, self._client, self._progress, self._stop = ledger, client, progress, stop
         self._record, self._is_displaced = record, False
         self._patience_s, self._beat_s = WORKER_WAIT_S.value, min(DEAD_AFTER_S.value / 5, 3.0)
         self._ended = threading.Event()
-        self._threads = [threading.Thread(target=each, daemon=True) for each in (self._beat, self._look_out)]
+        self._stalls = Stalls(client, progress, is_ours)
+        duties = self._beat, self._look_out, self._mind_progress, self._mind_deadline
+        self._threads = [threading.Thread(target=each, daemon=True) for each in duties]
+
+    @property
+    def record(self) -> Record:
+        return self._record
 
     def __enter__(self) -> Self:
         for thread in self._threads:
@@ -48,6 +56,10 @@ class Watch:
         self._ended.set()
         for thread in self._threads:
             thread.join()
+
+    def fail(self, error: VssbatchError) -> None:
+        self._record = self._record.failed(error)
+        self.write()
 
     def write(self, **changes: Any) -> None:
         """A record that cannot be written does not stop the run, which readers may then take for dead."""
@@ -69,6 +81,23 @@ class Watch:
     def _beat(self) -> None:
         while not self._ended.wait(self._beat_s):
             self.write()
+
+    def _mind_deadline(self) -> None:
+        while self._record.overdue_s() < 0:
+            if self._ended.wait(min(LOOK_EVERY_S, -self._record.overdue_s())):
+                return
+        self._stop(
+            RunError(
+                f"The run has not finished within its deadline of {self._record.deadline_s:g} s. "
+                "Run the job again to resume, or raise `deadline_s`."
+            )
+        )
+
+    def _mind_progress(self) -> None:
+        while not self._ended.wait(LOOK_EVERY_S):
+            if cause := self._stalls.cause():
+                return self._stop(RunError(cause))
+        return None
 
     def _look_out(self) -> None:
         staffed_at = time.monotonic()

@@ -82,6 +82,11 @@ class ClusterWork(Work):
                 if future is not None:
                     future.release()
 
+    def is_waiting_for(self, key: str) -> bool:
+        with self._lock:
+            futures = [*(task.future for task in self._tasks.values()), *self._held.values()]
+        return any(each is not None and each.key == key for each in futures)
+
     def raise_if_stopped(self) -> None:
         if self._stopped_for is not None:
             raise self._stopped_for
