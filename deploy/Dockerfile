@@ -2,9 +2,9 @@
 #   docker build -f deploy/Dockerfile -t vssbatch:local .
 FROM python:3.11-slim AS build
 WORKDIR /source
-COPY LICENSE README.md pyproject.toml ./
+COPY LICENSE README.md pyproject.toml deploy/constraints.txt ./
 COPY vssbatch vssbatch
-RUN python -m venv /opt/vssbatch && /opt/vssbatch/bin/pip install --no-cache-dir .
+RUN python -m venv /opt/vssbatch && /opt/vssbatch/bin/pip install --no-cache-dir -c constraints.txt .
 
 FROM python:3.11-slim
 RUN groupadd --gid 10001 vssbatch \
@@ -15,4 +15,5 @@ ENV PATH=/opt/vssbatch/bin:$PATH
 ENV NUMBA_CACHE_DIR=/var/cache/vssbatch
 USER 10001:10001
 WORKDIR /srv/vssbatch
+RUN vssbatch compile
 CMD ["vssbatch", "--help"]

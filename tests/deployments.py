@@ -17,6 +17,7 @@ from tests.clusters import Processes, until
 ROOT = Path(__file__).parents[1]
 DEPLOY = ROOT / "deploy"
 TLS = "DASK_DISTRIBUTED__COMM__TLS__"
+FEED_URL = "$VSSBATCH_FEED_URL", "${VSSBATCH_FEED_URL}", "$(VSSBATCH_FEED_URL)"
 
 
 class Launch(NamedTuple):
@@ -43,13 +44,15 @@ def manifests():
 
 
 def containers():
-    """Each Kubernetes container and its pod, by the container's name."""
+    """Each Kubernetes container and its pod, by the container's name, but for the one that only copies files."""
     cluster, night = manifests()["DaskCluster"]["spec"], manifests()["CronJob"]["spec"]["jobTemplate"]["spec"]
     pods = cluster["scheduler"]["spec"], cluster["worker"]["spec"], night["template"]["spec"]
+    pods += (manifests()["Deployment"]["spec"]["template"]["spec"],)
     return {
         each["name"]: (each, pod)
         for pod in pods
         for each in pod.get("initContainers", []) + pod["containers"]
+        if each["name"] != "kernels"
     }
 
 
@@ -65,9 +68,13 @@ def unit(path):
 
 def compose():
     services = compose_file()["services"]
-    return {
-        name: Launch(shlex.split(each["command"]), each["environment"]) for name, each in services.items()
-    }
+    launches = {}
+    for name, each in services.items():
+        words = shlex.split(each["command"].replace("$$", "$"))
+        if words[:2] == ["sh", "-c"]:
+            words = shlex.split(words[2].removeprefix("exec "))
+        launches[name] = Launch(words, each["environment"])
+    return launches
 
 
 def kubernetes():
@@ -85,13 +92,17 @@ def systemd():
         "scheduler": ["scheduler"],
         "worker@": ["worker"],
         "nightly": ["nightly", "prune"],
+        "collect": ["collect"],
     }.items():
         keys = unit(f"systemd/vssbatch-{file}.service")
-        credentials = dict(f"%d/{each}".split(":") for each in keys["LoadCredential"])
-        own = {key: credentials[value] for key, value in (each.split("=") for each in keys["Environment"])}
+        credentials = dict(f"%d/{each}".split(":") for each in keys.get("LoadCredential", ()))
+        own = {
+            key: credentials[value]
+            for key, value in (each.split("=") for each in keys.get("Environment", ()))
+        }
         shared = unit("systemd/" + keys["EnvironmentFile"][0].removeprefix("/etc/vssbatch/"))
         for name, line in zip(names, keys["ExecStart"], strict=True):
-            command = shlex.split(line.removeprefix("/opt/vssbatch/bin/"))
+            command = shlex.split(line.partition("/opt/vssbatch/bin/")[2])
             launches[name] = Launch(command, own | {key: values[-1] for key, values in shared.items()})
     return launches
 
@@ -110,6 +121,7 @@ class Loopback:
         self._words |= {
             f"tls://{host}:8786": self.address for host in ("scheduler", "vssbatch-scheduler", "127.0.0.1")
         }
+        self._words |= dict.fromkeys(FEED_URL, str(self.data / "station_status.json"))
         self.launches = {
             name: Launch([*map(self._here, command)], {k: self._here(v) for k, v in environment.items()})
             for name, (command, environment) in launches.items()
@@ -122,9 +134,9 @@ class Loopback:
         assert word in self._words or "://" not in word, f"{word} is not the scheduler of any deployment"
         return self._words.get(word, word)
 
-    def run(self, name):
+    def run(self, name, *further):
         (program, *words), environment = self.launches[name]
-        command = [sys.executable, "-m", program, *words]
+        command = [sys.executable, "-m", program, *words, *further]
         return subprocess.run(
             command, env=os.environ | environment, capture_output=True, text=True, timeout=280
         )

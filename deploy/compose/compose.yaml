@@ -66,12 +66,23 @@ services:
     deploy:
       replicas: 2
 
+  collect:
+    <<: *container
+    # Through a shell, since the address comes from credentials.env.
+    command: >-
+      sh -c 'exec vssbatch collect "$$VSSBATCH_FEED_URL" --output /srv/vssbatch/availability
+      --every-s 60 --log-format json'
+    environment: *environment
+    env_file: *credentials
+    restart: unless-stopped
+
   nightly:
     <<: *container
     profiles: [nightly]
     command: >-
       vssbatch run /srv/vssbatch/job.toml --scheduler tls://scheduler:8786
       --output /srv/vssbatch/results --date next --log-format json
+      --set city.trips_max_age_days=60 --set deadline_s=7200
     environment:
       <<: *environment
       DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT: /etc/vssbatch/tls/client.crt

@@ -11,7 +11,8 @@ spec:
       type: ClusterIP
       selector: { dask.org/cluster-name: vssbatch, dask.org/component: scheduler }
       ports:
-        - { name: tcp-comm, protocol: TCP, port: 8786, targetPort: 8786 }
+        # The operator's CRD wants a string, which Kubernetes takes for the name of a container's port.
+        - { name: tcp-comm, protocol: TCP, port: 8786, targetPort: tcp-comm }
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
@@ -31,6 +32,8 @@ spec:
           image: vssbatch:local
           command: [dask, scheduler, --protocol, tls, --host, 0.0.0.0, --port, "8786",
             --no-dashboard, --dashboard-address, "127.0.0.1:0"]
+          ports:
+            - { name: tcp-comm, protocol: TCP, containerPort: 8786 }
           envFrom:
             - configMapRef: { name: vssbatch }
           env:
@@ -64,6 +67,17 @@ spec:
         - { name: data, persistentVolumeClaim: { claimName: vssbatch } }
         - { name: cache, emptyDir: {} }
         - { name: tmp, emptyDir: {} }
+      # The cache must be writable, and the empty folder would hide the kernels compiled into the image.
+      initContainers:
+        - name: kernels
+          image: vssbatch:local
+          command: [cp, -R, /var/cache/vssbatch/vssbatch, /cache/]
+          volumeMounts:
+            - { name: cache, mountPath: /cache }
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: { drop: [ALL] }
       containers:
         # The address is spelled out because the operator's DASK_SCHEDULER_ADDRESS says tcp://.
         - name: worker

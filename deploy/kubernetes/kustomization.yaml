@@ -5,6 +5,7 @@ resources:
   - shared.yaml
   - network-policy.yaml
   - cluster.yaml
+  - collect.yaml
   - nightly.yaml
 images:
   # Point this at your registry, with a new tag for each build.

@@ -9,7 +9,8 @@ spec:
   startingDeadlineSeconds: 14400
   jobTemplate:
     spec:
-      backoffLimit: 6 # A retry resumes from the checkpoints.
+      # The pauses double up to six minutes, so this lasts about three hours. A retry resumes from the checkpoints.
+      backoffLimit: 35
       activeDeadlineSeconds: 16200
       template:
         metadata:
@@ -35,7 +36,8 @@ spec:
             - name: nightly
               image: vssbatch:local
               command: [vssbatch, run, /srv/vssbatch/job.toml, --scheduler, "tls://vssbatch-scheduler:8786",
-                --output, /srv/vssbatch/results, --date, next, --log-format, json]
+                --output, /srv/vssbatch/results, --date, next, --log-format, json,
+                --set, city.trips_max_age_days=60, --set, deadline_s=7200]
               envFrom:
                 - configMapRef: { name: vssbatch }
                 - secretRef: { name: vssbatch-credentials, optional: true }

@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 from tests.deployments import Loopback, kubernetes, on_loopback, systemd
+from tests.feeds import station_status
 from tests.toys import command_json, repeatable_tables, vssbatch, write_tide
 
 
@@ -38,9 +39,13 @@ def test_a_night_is_planned_and_pruned_and_a_submitted_run_resumes_from_it(clust
         return (dt.datetime.now(ZoneInfo("America/New_York")) + dt.timedelta(hours=12)).date()
 
     output, before = cluster.data / "results", coming_day()
-    night = cluster.run("nightly")
+    refused = cluster.run("nightly")  # The tide's trips are from 2023.
+    assert refused.returncode == 2 and "trips_max_age_days" in refused.stderr, refused.stderr
+    night = cluster.run("nightly", "--set", "city.trips_max_age_days=30000")
     assert night.returncode == 0, night.stderr
-    assert [json.loads(line) for line in night.stderr.splitlines()]
+    lines = [json.loads(line) for line in night.stderr.splitlines()]
+    warnings = pl.read_parquet(output / "notes" / "*.parquet").filter(kind="warning")["text"].to_list()
+    assert [each["message"] for each in lines if each["logger"] == "vssbatch.plan"] == warnings != []
     (run,) = pl.read_parquet(output / "runs" / "*.parquet").to_dicts()
     assert run["service_date"] in (before, coming_day())
 
@@ -60,6 +65,14 @@ def test_a_night_is_planned_and_pruned_and_a_submitted_run_resumes_from_it(clust
     assert record["status"] == "succeeded", record
     assert record["tasks_reused"] > 0
     assert repeatable_tables(output, record["run_id"]) == repeatable_tables(output, run["run_id"])
+
+
+def test_the_collector_stores_a_snapshot(cluster):
+    feed = station_status({"007": 3, "B": 4}) | {"last_updated": int(time.time())}
+    (cluster.data / "station_status.json").write_text(json.dumps(feed))
+    done = cluster.run("collect", "--count", "1")
+    assert done.returncode == 0, done.stderr
+    assert pl.read_parquet(cluster.data / "availability" / "*.parquet")["bikes"].to_list() == [3, 4]
 
 
 def test_every_port_speaks_tls_or_serves_nothing(cluster):

@@ -1,11 +1,16 @@
 """What can be known of the deployments without Docker, Kubernetes or systemd."""
 
+import os
 import re
 import subprocess
 import tomllib
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import pytest
+import yaml
+from jsonschema import Draft4Validator
+from packaging.requirements import Requirement
 
 from tests.deployments import (
     DEPLOY,
@@ -72,7 +77,12 @@ def test_the_image_is_not_root_and_is_built_from_the_wheels_sources_alone():
     assert "EXPOSE" not in DOCKERFILE
     assert set(re.findall(r"^FROM (\S+)", DOCKERFILE, re.M)) == {"python:3.11-slim"}
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text())
-    needed = {"pyproject.toml", settings["project"]["readme"], *settings["project"]["license-files"]}
+    needed = {
+        "pyproject.toml",
+        "deploy/constraints.txt",
+        settings["project"]["readme"],
+        *settings["project"]["license-files"],
+    }
     needed |= set(settings["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"])
     copied = {
         word for line in re.findall(r"^COPY (?!--from)(.*)", DOCKERFILE, re.M) for word in line.split()[:-1]
@@ -104,7 +114,8 @@ def test_kubernetes_pods_are_unprivileged_and_mount_what_they_read():
         assert user["runAsNonRoot"] and f"{user['runAsUser']}:{user['fsGroup']}" == USER
         assert not pod.get("hostNetwork") and not pod["automountServiceAccountToken"]
         assert not container["securityContext"]["allowPrivilegeEscalation"]
-        assert container["image"] == "vssbatch:local" and "ports" not in container
+        assert container["image"] == "vssbatch:local"
+        assert not any("hostPort" in each for each in container.get("ports", ()))
         volumes = {each["name"]: each for each in pod["volumes"]}
         mounts = {each["mountPath"]: volumes[each["name"]] for each in container["volumeMounts"]}
         assert "emptyDir" in mounts["/tmp"]
@@ -119,20 +130,28 @@ def test_kubernetes_pods_are_unprivileged_and_mount_what_they_read():
 
 def test_kubernetes_admits_only_its_own_pods():
     objects = manifests()
-    assert set(objects) == {"ConfigMap", "CronJob", "DaskCluster", "NetworkPolicy", "PersistentVolumeClaim"}
+    assert set(objects) == {
+        "ConfigMap",
+        "CronJob",
+        "DaskCluster",
+        "Deployment",
+        "NetworkPolicy",
+        "PersistentVolumeClaim",
+    }
     cluster, policy = objects["DaskCluster"], objects["NetworkPolicy"]["spec"]
     service = cluster["spec"]["scheduler"]["service"]
     assert service["type"] == "ClusterIP" and "externalIPs" not in service
     assert service["selector"]["dask.org/cluster-name"] == cluster["metadata"]["name"]
     port = int(option(kubernetes()["scheduler"], "--port"))
-    assert [(each["port"], each["targetPort"]) for each in service["ports"]] == [(port, port)]
+    named = {each["name"]: each["containerPort"] for each in containers()["scheduler"][0]["ports"]}
+    assert [(each["port"], named[each["targetPort"]]) for each in service["ports"]] == [(port, port)]
     labels = cluster["metadata"]["labels"]
     assert objects["CronJob"]["spec"]["jobTemplate"]["spec"]["template"]["metadata"]["labels"] == labels
     own = {"podSelector": {"matchLabels": labels}}
     assert policy == own | {"policyTypes": ["Ingress"], "ingress": [{"from": [own]}]}
 
 
-@pytest.mark.parametrize("name", ["scheduler", "worker@", "nightly"])
+@pytest.mark.parametrize("name", ["scheduler", "worker@", "nightly", "collect"])
 def test_systemd_units_are_unprivileged_and_can_write_where_they_must(name):
     keys = unit(f"systemd/vssbatch-{name}.service")
     assert (keys["User"], keys["NoNewPrivileges"], keys["PrivateTmp"]) == (["vssbatch"], ["yes"], ["yes"])
@@ -140,17 +159,68 @@ def test_systemd_units_are_unprivileged_and_can_write_where_they_must(name):
     assert keys.get("ReadWritePaths") == (None if name == "scheduler" else ["/srv/vssbatch"])
 
 
-def test_every_night_starts_at_one_in_a_named_zone_and_is_retried_a_few_times():
+def test_every_night_starts_at_one_in_a_named_zone_and_is_retried_for_hours():
     cron = manifests()["CronJob"]["spec"]
     assert (cron["schedule"], cron["concurrencyPolicy"]) == ("0 1 * * *", "Forbid")
-    assert 0 < cron["jobTemplate"]["spec"]["backoffLimit"] < 10
+    assert sum(min(10 * 2**n, 360) for n in range(cron["jobTemplate"]["spec"]["backoffLimit"])) > 3 * 3600
     assert [each["name"] for each in containers()["prune"][1]["initContainers"]] == ["nightly"]
     assert unit("systemd/vssbatch-nightly.timer")["OnCalendar"] == [
         f"*-*-* 01:00:00 {ZoneInfo(cron['timeZone'])}"
     ]
     for folder in "systemd", "compose":
         keys = unit(f"{folder}/vssbatch-nightly.service")
-        assert keys["Restart"] == ["on-failure"] and 1 < int(keys["StartLimitBurst"][0]) < 10
+        script, attempts, pause_s = keys["ExecStart"][0].split()[:3]
+        assert script == "/etc/vssbatch/retry.sh"
+        assert (
+            3 <= (int(attempts) - 1) * int(pause_s) / 3600 < int(keys["TimeoutStartSec"][0].removesuffix("h"))
+        )
+        assert not {"Restart", "StartLimitBurst"} & set(keys)
+        assert (DEPLOY / "systemd" / keys["OnFailure"][0].replace("%N", "")).is_file()
+
+
+@pytest.mark.parametrize(("good_from", "code", "attempts"), [(1, 0, 1), (3, 0, 3), (4, 2, 3)])
+def test_retries_end_at_the_first_success_or_with_the_last_code(tmp_path, good_from, code, attempts):
+    attempt = f"echo >> tries; [ $(wc -l < tries) -ge {good_from} ] || exit 2"
+    done = subprocess.run([DEPLOY / "retry.sh", "3", "0", "sh", "-c", attempt], cwd=tmp_path)
+    assert (done.returncode, len((tmp_path / "tries").read_text())) == (code, attempts)
+
+
+def test_the_image_installs_pins_that_meet_every_dependency_and_compiles():
+    lines = (DEPLOY / "constraints.txt").read_text().splitlines()
+    assert all(re.fullmatch(r"[a-z0-9-]+==[\w.]+", line) for line in lines)
+    pins = dict(line.split("==") for line in lines)
+    for each in map(
+        Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    ):
+        if each.marker is None or each.marker.evaluate({"sys_platform": "linux"}):
+            assert pins[each.name] in each.specifier
+    assert "-c constraints.txt" in DOCKERFILE
+    assert DOCKERFILE.index("USER ") < DOCKERFILE.index("RUN vssbatch compile")
+
+
+def test_the_cluster_meets_the_operators_crd():
+    if not (folder := os.environ.get("VSSBATCH_TEST_OPERATOR")):
+        pytest.skip("set VSSBATCH_TEST_OPERATOR to a folder that holds dask-kubernetes, as .ci/run does")
+    (file,) = Path(folder).rglob("crds/daskcluster.yaml")
+    crd, cluster = yaml.safe_load(file.read_text())["spec"], manifests()["DaskCluster"]
+    (schema,) = (
+        each["schema"]["openAPIV3Schema"]
+        for each in crd["versions"]
+        if f"{crd['group']}/{each['name']}" == cluster["apiVersion"]
+    )
+
+    def closed(node):  # kubectl refuses unknown fields.
+        if not isinstance(node, dict):
+            return node
+        is_closed = node.get("type") == "object" and "properties" in node
+        return ({"additionalProperties": False} if is_closed else {}) | {
+            k: closed(v) for k, v in node.items()
+        }
+
+    validator = Draft4Validator(closed(schema["properties"]["spec"]))
+    assert [error.message for error in validator.iter_errors(cluster["spec"])] == []
+    cluster["spec"]["scheduler"]["service"]["ports"][0]["targetPort"] = 8786
+    assert not validator.is_valid(cluster["spec"])
 
 
 def test_git_ignores_keys_and_credentials(tmp_path):

@@ -10,7 +10,7 @@ from typing import Any, Literal
 from polars.exceptions import PanicException
 
 from vssbatch import storage
-from vssbatch.engine.identity import CODE
+from vssbatch.engine.identity import CODE, differences, libraries
 from vssbatch.engine.tasks.checkpoints import Checkpoint, Missing
 from vssbatch.engine.tasks.codec import identify
 from vssbatch.errors import InputError, OutageError, RunError, VssbatchError
@@ -66,10 +66,11 @@ class Failure:
 
 @dataclass(frozen=True)
 class Terms:
-    """The code that the run's driver has, and the output whose checkpoints apply, if any do."""
+    """The code and libraries that the run's driver has, and the output whose checkpoints apply, if any do."""
 
     code: str
     output: str | None = field(repr=False)
+    versions: dict[str, str] = field(default_factory=libraries, repr=False)
 
 
 def task_key(function: Callable[..., Any], arguments: list[Made]) -> str:
@@ -80,6 +81,8 @@ def perform(terms: Terms, function: Callable[..., Any], *arguments: Made) -> Mad
     try:
         if terms.code != CODE:
             raise RunError(f"A worker runs vssbatch {CODE}, but this run needs {terms.code}.")
+        if different := differences(libraries(), terms.versions):
+            raise RunError(f"A worker has {different}. Install the same versions everywhere.")
         values = [each.value for each in arguments]
         if terms.output is None:
             value = _compute(function, values)
