@@ -36,6 +36,9 @@ def query(output, monkeypatch, capsys):
         with pytest.raises(SystemExit) as stop:
             main()
         out, err = capsys.readouterr()
+        if code and "--json" in arguments:
+            assert json.loads(out)["failure"] == "input"
+            out = ""
         assert (stop.value.code, out if code else err) == (code, ""), err
         return err if code else out
 
@@ -177,7 +180,7 @@ with storage.writing(f"{output}/stations/{run_id(0)}.parquet") as stream:
     stream.write(b"junk")
 for folder in (output, output + "-none"):
     try:
-        query(folder, "FROM stations")
+        query(folder, "SELECT capacity FROM stations", as_csv=True)
     except InputError as error:
         print(error)
 """
@@ -193,8 +196,8 @@ def test_an_output_on_s3():
             capture_output=True,
             text=True,
         )
-    assert (done.returncode, done.stderr) == (0, "")
-    *rows, damaged, missing = done.stdout.splitlines()
-    assert rows == ["capacity", "0", "2"]
-    assert damaged.startswith(f"{url}/stations/") and "is damaged" in damaged
+    assert done.returncode == 0, done.stderr
+    *rows, missing = done.stdout.splitlines()
+    assert rows == ["capacity", "0", "2", "capacity", "2"]
+    assert done.stderr.startswith(f"Warning: {url}/stations/") and "is damaged" in done.stderr
     assert "no such folder" in missing

@@ -2,8 +2,7 @@ import duckdb
 import pytest
 
 from tests.outputs import publish_run, run_id
-from vssbatch.errors import InputError
-from vssbatch.results.catalog import completed_runs
+from vssbatch.results.catalog import completed_runs, read_catalog
 from vssbatch.results.common import RUNS
 from vssbatch.results.views import standing_views
 
@@ -41,5 +40,6 @@ def test_an_empty_output_has_no_runs(tmp_path):
 def test_a_damaged_run_is_named(tmp_path):
     publish_run(tmp_path, 0)
     (tmp_path / "runs" / f"{run_id(1)}.parquet").write_bytes(b"PAR1")
-    with pytest.raises(InputError, match=f"{run_id(1)}.parquet is damaged"):
-        completed_runs(str(tmp_path))
+    catalog = read_catalog(str(tmp_path))
+    assert catalog.runs["run_id"].to_list() == [run_id(0)]
+    assert f"{run_id(1)}.parquet is damaged" in catalog.faults[0]

@@ -1,3 +1,4 @@
+import datetime as dt
 import re
 import shutil
 from dataclasses import replace
@@ -11,12 +12,12 @@ import pytest
 from tests.outputs import publish_run, rows_of, run_id
 from vssbatch.errors import InputError
 from vssbatch.results.common import RUNS
-from vssbatch.results.querying import querying
+from vssbatch.results.querying import answer, querying
 from vssbatch.results.views import standing_views
 from vssbatch.steps.registry import TABLES
 
 STATIONS = TABLES["stations"]
-VIEWS = ["all_runs", *TABLES, *(f"latest_{name}" for name in TABLES)]
+VIEWS = ["all_runs", "failed_runs", *TABLES, *(f"latest_{name}" for name in TABLES)]
 PAGE = (Path(__file__).parents[2] / "docs" / "bi.md").read_text()
 
 
@@ -142,19 +143,24 @@ def spoilt_within(file):
 
 
 @pytest.mark.parametrize("name", ["plain", "star*"])
-@pytest.mark.parametrize(
-    ("harm", "words"),
-    [
-        (from_a_later_version, "was written by a later"),
-        (cut_short, "is damaged"),
-        (spoilt_within, "is damaged"),
-    ],
-)
-def test_a_file_that_cannot_be_read_is_named(tmp_path, name, harm, words):
+@pytest.mark.parametrize("harm", [cut_short, spoilt_within])
+def test_a_damaged_file_is_named_and_left_out(tmp_path, monkeypatch, name, harm):
     publish_nights(tmp_path / name)
     harm(file := file_of(tmp_path / name, 2))
-    with pytest.raises(InputError, match=re.escape(f"{file} {words}")):
-        ask(tmp_path / name, "FROM stations")
+    told, rows = [], []
+    monkeypatch.setattr("vssbatch.results.querying.warn_of", told.extend)
+    answer(
+        str(tmp_path / name), TABLES.values(), "FROM stations", lambda result: rows.extend(result.fetchall())
+    )
+    assert sorted(row[0] for row in rows) == [run_id(0), run_id(3)]
+    assert len(told) == 1 and told[0].startswith(f"{file} is damaged")
+
+
+def test_a_file_of_a_later_version_is_refused(tmp_path):
+    publish_nights(tmp_path)
+    from_a_later_version(file := file_of(tmp_path, 2))
+    with pytest.raises(InputError, match=re.escape(f"{file} was written by a later")):
+        ask(tmp_path, "FROM stations")
 
 
 def test_no_extension_is_fetched(tmp_path):
@@ -184,8 +190,10 @@ def test_the_examples_in_the_docs_give_what_they_say(tmp_path):
         publish_run(tmp_path, number, *rows, night=night)
     *examples, athena_views = re.findall(r"```sql\n((?:SELECT|CREATE VIEW).*?)```", PAGE, re.DOTALL)
     targets, routes, nights, sweep = (ask(tmp_path, sql) for sql in examples)
-    assert targets == [("city", variant, "7", "Quay", 9, 2) for variant in ("four", "two")]
-    assert [row[3:5] for row in routes] == [(0, "depot"), (1, "Quay")] * 2
+    assert targets == [
+        ("city", dt.date(2024, 3, 3), variant, "7", "Quay", 9, 2) for variant in ("four", "two")
+    ]
+    assert [(row[1].day, *row[4:6]) for row in routes] == [(3, 0, "depot"), (3, 1, "Quay")] * 2
     assert [row[2].day for row in nights] == [2, 3, 2, 3]
     assert [row[1:3] for row in sweep] == [(2, 4), (4, 2)]
     with duckdb.connect() as database:

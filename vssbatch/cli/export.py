@@ -30,12 +30,13 @@ def report(
     from vssbatch import storage
     from vssbatch.report.page import render
     from vssbatch.results.catalog import find_run
+    from vssbatch.results.layout import report_file
     from vssbatch.steps.kit.settings import resolve
     from vssbatch.steps.registry import TABLES
 
     try:
         run = find_run(resolve(output, str(Path.cwd())), TABLES, run_id, job)
-        target = resolve(to, str(Path.cwd())) if to else storage.join(run.output, f"report-{run.run_id}.html")
+        target = resolve(to, str(Path.cwd())) if to else report_file(run.output, run.run_id)
         page = render(run, variant)
         with storage.writing(target) as stream:
             stream.write(page.encode())

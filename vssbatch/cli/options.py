@@ -20,6 +20,9 @@ Date = Annotated[
     str | None,
     Option(metavar="YYYY-MM-DD", help="The service day to plan, or `next` for the coming one in the city."),
 ]
+WhatIf = Annotated[
+    bool, Option("--what-if", help="Publish to _what_if in the output folder, and so replace no plan.")
+]
 LogFormat = Annotated[
     str,
     Option(

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from vssbatch.cli.options import Date, JobFile, Json, LogFormat, Output, Overrides, Scheduler, Workers
+from vssbatch.cli.options import Date, JobFile, Json, LogFormat, Output, Overrides, Scheduler, WhatIf, Workers
 
 
 def demo(
@@ -29,12 +29,18 @@ def demo(
     run(str(job), workers=workers, overrides=overrides, as_json=as_json)
 
 
-def check(job: JobFile, overrides: Overrides = None, date: Date = None, as_json: Json = False) -> None:
+def check(
+    job: JobFile,
+    overrides: Overrides = None,
+    date: Date = None,
+    what_if: WhatIf = False,
+    as_json: Json = False,
+) -> None:
     """Validate a spec and its inputs, and show the steps. Computes and writes nothing."""
     from vssbatch.engine.runs import driver
     from vssbatch.engine.spec.loading import load_spec, parse_override
 
-    spec = load_spec(job, dict(map(parse_override, overrides or ())), date=date)
+    spec = load_spec(job, dict(map(parse_override, overrides or ())), date=date, is_what_if=what_if)
     studies = driver.check(spec)
     steps = {step.name: step.describe() for step in studies[0].steps}
     variants = [study.job.variant for study in studies]
@@ -65,6 +71,7 @@ def run(
     output: Output = None,
     overrides: Overrides = None,
     date: Date = None,
+    what_if: WhatIf = False,
     as_json: Json = False,
     log_format: LogFormat = "text",
 ) -> None:
@@ -73,7 +80,7 @@ def run(
     from vssbatch.engine.runs.running import run_spec
     from vssbatch.engine.spec.loading import load_spec, parse_override
 
-    spec = load_spec(job, dict(map(parse_override, overrides or ())), output, date)
+    spec = load_spec(job, dict(map(parse_override, overrides or ())), output, date, what_if)
     for each in (signal.SIGINT, signal.SIGTERM):  # So that the record says how the run ended.
         signal.signal(each, signal.default_int_handler)
     with showing_progress() as listener:

@@ -41,7 +41,7 @@ def query(
         raise InputError('Give a query, such as "SELECT * FROM latest_runs", or --views.')
 
     from vssbatch.cli import rows
-    from vssbatch.results.querying import querying
+    from vssbatch.results.querying import answer
     from vssbatch.results.views import standing_views
     from vssbatch.steps.registry import TABLES
 
@@ -54,8 +54,7 @@ def query(
         if sql is None:
             print(standing_views(output, TABLES.values()))
         else:
-            with querying(output, TABLES.values(), sql) as result:
-                printers[asked.pop() if asked else Format.TABLE](result)
+            answer(output, TABLES.values(), sql, printers[asked.pop() if asked else Format.TABLE])
         sys.stdout.flush()
     except InputError as error:  # DuckDB quotes the values that it fails on.
         raise InputError("\n".join(map(rows.harmless, str(error).split("\n")))) from None

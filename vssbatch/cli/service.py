@@ -3,11 +3,14 @@
 import json
 import logging
 from collections import Counter
-from typing import TYPE_CHECKING, Annotated
+from itertools import chain
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
-from vssbatch.cli.options import Date, JobFile, Json, LogFormat, Output, Overrides
+from vssbatch.cli import logs
+from vssbatch.cli.failures import kind_of
+from vssbatch.cli.options import Date, JobFile, Json, LogFormat, Output, Overrides, WhatIf
 from vssbatch.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -27,6 +30,7 @@ def submit(
     output: Output = None,
     overrides: Overrides = None,
     date: Date = None,
+    what_if: WhatIf = False,
     as_json: Json = False,
     log_format: LogFormat = "text",
 ) -> None:
@@ -34,7 +38,7 @@ def submit(
     from vssbatch.engine.runs import submitting
     from vssbatch.engine.spec.loading import load_spec, parse_override
 
-    spec = load_spec(job, dict(map(parse_override, overrides or ())), output, date)
+    spec = load_spec(job, dict(map(parse_override, overrides or ())), output, date, what_if)
     record = submitting.submit(spec, scheduler)
     print(json.dumps(record.public()) if as_json else record.run_id)
 
@@ -73,12 +77,12 @@ def wait(
 
     with following(run_id, output, scheduler) as follower:
         record = follower.wait(run_id, timeout_s, log)
-    if as_json or record.status == "succeeded":
-        _print(record, as_json)
     if not record.has_ended:
-        raise RunError(f"Run {run_id} is still {record.status} after {timeout_s:g} s. It goes on.")
+        late = RunError(f"Run {run_id} is still {record.status} after {timeout_s:g} s. It goes on.")
+        _fail(record, late, as_json)
     if record.status != "succeeded":
-        raise (InputError if record.is_bad_input else RunError)(_in_words(record))
+        _fail(record, (InputError if record.is_bad_input else RunError)(_in_words(record)), as_json)
+    _print(record, as_json)
 
 
 def cancel(
@@ -93,9 +97,9 @@ def cancel(
 
     with following(run_id, output, scheduler) as follower:
         record = follower.cancel(run_id)
-    _print(record.changed(summary=None), as_json)
     if not record.has_ended:
-        raise RunError(f"Run {run_id} has been asked to stop, but has not done so yet.")
+        _fail(record, RunError(f"Run {run_id} has been asked to stop, but has not done so yet."), as_json)
+    _print(record.changed(summary=None), as_json)
 
 
 def runs(
@@ -109,7 +113,7 @@ def runs(
     from vssbatch.engine.runs.following import following
 
     if folder or output:
-        _require_folder(folder or output or "")
+        require_folder(folder or output or "")
     with following(None, folder or output, scheduler) as follower:
         records = follower.runs()
     if as_json:
@@ -135,14 +139,21 @@ def prune(
     as_json: Json = False,
     log_format: LogFormat = "text",
 ) -> None:
-    """Remove old checkpoints and what unfinished runs left behind; on request, old runs too."""
+    """Remove old checkpoints, old models and what unfinished runs left behind; on request, old runs too."""
     from vssbatch import storage
-    from vssbatch.engine.runs.pruning import prunable
+    from vssbatch.engine.runs.pruning import faults, prunable
+    from vssbatch.results.catalog import warn_of
+    from vssbatch.results.layout import what_if_folder
 
-    output = _require_folder(output)
-    files, size = Counter(dict.fromkeys(("checkpoints", "unfinished", "records", "runs", "tables"), 0)), 0
+    output = require_folder(output)
+    kinds = ("checkpoints", "unfinished", "records", "runs", "tables", "models")
+    files, size = Counter(dict.fromkeys(kinds, 0)), 0
     try:
-        for kind, entry in prunable(output, older_than_days, runs_older_than_days):
+        warn_of(found := faults(output))
+        folders = (output, what_if_folder(output))
+        for kind, entry in chain(
+            *(prunable(each, older_than_days, runs_older_than_days) for each in folders)
+        ):
             if not dry_run:
                 storage.remove(entry.location)
             files[kind] += 1
@@ -150,15 +161,16 @@ def prune(
     except OSError as error:
         raise RunError(storage.shown(f"{output} cannot be pruned: {error}")) from None
     if as_json:
-        print(json.dumps({**files, "bytes": size, "dry_run": dry_run}))
+        print(json.dumps({**files, "bytes": size, "dry_run": dry_run, "faults": found}))
     else:
         print(
-            f"{'Would remove' if dry_run else 'Removed'} {files['checkpoints']:,} checkpoints, {files['runs']:,} runs "
+            f"{'Would remove' if dry_run else 'Removed'} {files['checkpoints']:,} checkpoints, "
+            f"{files['models']:,} models, {files['runs']:,} runs "
             f"and {files['unfinished']:,} files of unfinished runs: {size / 1e6:,.1f} MB."
         )
 
 
-def _require_folder(output: str) -> str:
+def require_folder(output: str) -> str:
     from pathlib import Path
 
     from vssbatch import storage
@@ -178,10 +190,22 @@ def _in_words(record: "Record") -> str:
         done = record.tasks_computed + record.tasks_reused
         step = record.step or "reading its inputs"
         return f"Run {record.run_id} is running: {step}, {done:,} tasks done and {record.tasks_waiting:,} waiting."
+    if record.status == "succeeded" and record.cause:
+        return f"Run {record.run_id} succeeded. {record.cause}"
     if record.status == "succeeded":
         return f"Run {record.run_id} succeeded: {len(record.tables)} tables are in {record.output}"
     verb = {"failed": "", "cancelled": "was "}.get(record.status, "is ")
     return f"Run {record.run_id} {verb}{record.status}. {record.cause or ''}".strip()
+
+
+def _fail(record: "Record", error: InputError | RunError, as_json: bool) -> NoReturn:
+    """With `--json` the record is the one object on standard output, so it carries the failure itself."""
+    if not as_json:
+        raise error
+    told = record.public()
+    print(json.dumps(told | {"failure": told.get("failure") or kind_of(error)}))
+    logs.print_error(error)
+    raise Exit(2 if isinstance(error, InputError) else 1)
 
 
 def _print(record: "Record", as_json: bool) -> None:

@@ -1,5 +1,6 @@
 """Writing a run's tables into the output folder."""
 
+import json
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
@@ -45,4 +46,6 @@ def _write(output: str, run_id: str, job: str, by_table: dict[Table, list[Rows]]
             with pq.ParquetWriter(stream, table.schema, compression="snappy") as writer:
                 for part in parts:
                     writer.write_table(table.conform(part.frame.collect(), run_id, job, part.variant))
+                if table == RUNS:  # So that a file that is deleted later is missed.
+                    writer.add_key_value_metadata({"tables": json.dumps([each.name for each in by_table])})
             stream.flush()

@@ -13,6 +13,10 @@ from vssbatch.results.layout import table_file
 from vssbatch.results.schema import FORMAT_VERSION
 
 
+class DamagedFile(InputError):
+    """A result file that cannot be read, and that those who can do without it pass over."""
+
+
 @dataclass(frozen=True)
 class Run:
     """A published run."""
@@ -51,8 +55,9 @@ def parse_table(location: str, content: bytes) -> pa.Table:
         rows = pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
         version = int((rows.schema.metadata or {})[b"format_version"])
     except (pa.ArrowException, OSError, KeyError, ValueError):
-        raise InputError(
-            f"{storage.shown(location)} is damaged, or is not a vssbatch result. Restore it or move it away."
+        raise DamagedFile(
+            f"{storage.shown(location)} is {'damaged, or is not a vssbatch result' if content else 'empty'}. "
+            "Restore it, or withdraw the run."
         ) from None
     if version > FORMAT_VERSION:
         raise InputError(f"{storage.shown(location)} was written by a later vssbatch. Upgrade to read it.")

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from vssbatch import storage
 from vssbatch.errors import InputError
+from vssbatch.results.attempts import FAILED_RUNS, select_failed
 from vssbatch.results.common import RUNS
-from vssbatch.results.layout import table_files
+from vssbatch.results.layout import records_folder, table_files
 from vssbatch.results.schema import DATE, FLAG, INSTANT, INTEGER, NUMBER, TEXT, Table
 from vssbatch.storage.files import unreadable
 
@@ -106,6 +107,8 @@ def standing_views(output: str, tables: Iterable[Table]) -> str:
         source = read_files(table, [storage.join(folder, table.name, _RUN_FILES)], may_be_none=is_empty)
         # `runs` comes first in any case: the other views are built on it.
         (unfilled if is_empty and table != RUNS else filled).extend(_standing(table, source))
+    records = literal(storage.join(records_folder(folder), "*.json"))
+    filled.append(create_view(FAILED_RUNS, select_failed(f"read_text({records})")))
     if unfilled:
         unfilled.insert(
             0, "-- No run has written the tables below yet. Views of empty folders need DuckDB 2."

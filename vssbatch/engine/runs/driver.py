@@ -12,15 +12,16 @@ from zoneinfo import ZoneInfo
 from vssbatch import storage
 from vssbatch.engine.runs.opening import lead_with_decisions
 from vssbatch.engine.runs.preflight import unwritable
+from vssbatch.engine.runs.replacing import replaced_by
 from vssbatch.engine.spec.loading import BASE, JobSpec, as_text, city_of
 from vssbatch.engine.spec.step_order import steps_of
 from vssbatch.engine.tasks.dask_work import ClusterWork, LocalWork
-from vssbatch.engine.tasks.progress import Progress
+from vssbatch.engine.tasks.progress import Progress, logger
 from vssbatch.errors import RunError
 from vssbatch.results.common import RUNS, VARIANTS
 from vssbatch.results.publishing import Rows, publish
 from vssbatch.results.reading import Run
-from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.job import Job, Note
 from vssbatch.steps.kit.step import Step
 from vssbatch.steps.kit.work import Work
 
@@ -62,6 +63,8 @@ def drive(spec: JobSpec, work: ClusterWork, run_id: str, progress: Progress) -> 
     with ThreadPoolExecutor(VARIANTS_AT_ONCE, "vssbatch-variant") as threads:
         try:
             _each(threads, Study.read, studies)
+            if replaced := replaced_by(spec, _resolved(spec, studies)):  # While there is time to stop.
+                logger.warning("Warning: %s", replaced.warning, extra={"run_id": run_id})
             _each(threads, lambda study: study.compute(progress), studies)
             work.raise_if_stopped()
         finally:
@@ -69,6 +72,9 @@ def drive(spec: JobSpec, work: ClusterWork, run_id: str, progress: Progress) -> 
     state = progress.state()
     tasks = f"{state['tasks_computed']:,} tasks were computed and {state['tasks_reused']:,} reused"
     progress.begin("publish", f"publish: run {run_id}; {tasks}", "all" if spec.sweep else BASE)
+    if (replaced := replaced_by(spec, _resolved(spec, studies))) and replaced.is_nightly:
+        for study in studies:
+            study.job.notes.append(Note("publish", "warning", replaced.warning))
     lead_with_decisions(spec, [study.job for study in studies])
     rows = [part for study in studies for part in study.job.rows()]
     rows += [*_variant_rows(spec), _run_row(spec, studies, started_at)]
@@ -115,7 +121,7 @@ def _variant_rows(spec: JobSpec) -> Iterator[Rows]:
         yield Rows(VARIANTS, variant.name, VARIANTS.frame(rows).lazy())
 
 
-def _run_row(spec: JobSpec, studies: list[Study], started_at: dt.datetime) -> Rows:
+def _resolved(spec: JobSpec, studies: list[Study]) -> str:
     resolved = spec.variants[0].spec.model_dump(mode="json", by_alias=True, exclude_none=True)
     for step in studies[0].steps:
         resolved.setdefault(
@@ -124,6 +130,10 @@ def _run_row(spec: JobSpec, studies: list[Study], started_at: dt.datetime) -> Ro
     resolved |= {"output": spec.output, "sweep": spec.sweep}
     if spec.service_date:
         resolved["date"] = spec.service_date
+    return json.dumps(storage.all_shown(resolved), default=str)
+
+
+def _run_row(spec: JobSpec, studies: list[Study], started_at: dt.datetime) -> Rows:
     fingerprints = {name: digest for study in studies for name, digest in study.job.fingerprints.items()}
     row = (
         started_at,
@@ -132,7 +142,7 @@ def _run_row(spec: JobSpec, studies: list[Study], started_at: dt.datetime) -> Ro
         spec.service_date,
         spec.timezone,
         "succeeded",
-        json.dumps(storage.all_shown(resolved), default=str),
+        _resolved(spec, studies),
         version("vssbatch"),
         json.dumps(fingerprints),
     )

@@ -21,12 +21,14 @@ from vssbatch import storage
 from vssbatch.engine.spec.messages import Source, explain
 from vssbatch.engine.spec.typing_slips import check_paths, not_toml
 from vssbatch.errors import InputError
+from vssbatch.results.layout import what_if_folder
 from vssbatch.steps.city.settings import CitySettings
 from vssbatch.steps.kit.service_day import ServiceDay, service_day
 from vssbatch.steps.kit.settings import Settings, resolve
 from vssbatch.steps.registry import STEPS
 
 MAX_VARIANTS, MAX_DAYS = 1000, 2_000_000
+MAX_DAYS_AHEAD = 14
 BASE = "base"
 NEXT = "next"
 _WHOLE_RUN = ("name", "output", "date", "deadline_s", "webhook_env", "sweep")
@@ -85,6 +87,7 @@ class JobSpec:
     variants: tuple[Variant, ...]
     source: Source
     service_day: ServiceDay | None
+    is_what_if: bool = False
 
     @property
     def service_date(self) -> dt.date | None:
@@ -100,8 +103,12 @@ def load_spec(
     overrides: Mapping[str, Any] | None = None,
     output: str | os.PathLike[str] | None = None,
     date: dt.date | str | None = None,
+    is_what_if: bool = False,
 ) -> JobSpec:
-    """Read and validate a spec. `overrides` are dotted keys; `output` is relative to the working folder."""
+    """Read and validate a spec. `overrides` are dotted keys; `output` is relative to the working folder.
+
+    A what-if has an output folder of its own, inside the job's, so it replaces no plan.
+    """
     data, source, folder = _read(job)
     if date is not None:
         try:
@@ -126,7 +133,21 @@ def load_spec(
         )
     first = variants[0].spec
     target = resolve(first.output, folder) if output is None else resolve(os.fspath(output), str(Path.cwd()))
-    return JobSpec(first.name, target, sweep, variants, source, _service_day(first))
+    day = _service_day(first)
+    if is_what_if:
+        target = what_if_folder(target)
+    elif day is not None:
+        is_flag = date is not None and "date" not in source.overridden
+        _refuse_far_ahead(day.date, city_of(first).timezone, "--date" if is_flag else source.place("date"))
+    return JobSpec(first.name, target, sweep, variants, source, day, is_what_if)
+
+
+def _refuse_far_ahead(date: dt.date, timezone: str, place: str) -> None:
+    if (ahead := (date - dt.datetime.now(ZoneInfo(timezone)).date()).days) > MAX_DAYS_AHEAD:
+        raise InputError(
+            f"{place}: {date} is {ahead:,} days ahead, and the limit is {MAX_DAYS_AHEAD}: its plan would hide "
+            "every night's until then. Correct the date, or add --what-if to study that day."
+        )
 
 
 def city_of(spec: JobSettings) -> CitySettings:
