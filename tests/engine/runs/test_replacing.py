@@ -18,6 +18,11 @@ def test_a_date_far_ahead_is_refused_unless_it_is_a_what_if(tide):
         assert load_spec(tide, **given, is_what_if=True).service_date > last
 
 
+def test_a_what_if_calls_no_webhook(tide):
+    specs = [load_spec(tide, {"webhook_env": "HOOK"}, is_what_if=each) for each in (False, True)]
+    assert [each.variants[0].spec.webhook_env for each in specs] == ["HOOK", None]
+
+
 def test_other_settings_say_when_they_replace_a_plan(tide, scheduler):
     def run(trucks, is_what_if=False):
         spec = load_spec(tide, {"reposition.trucks": trucks}, date="2025-06-03", is_what_if=is_what_if)

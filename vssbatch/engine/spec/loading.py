@@ -125,6 +125,8 @@ def load_spec(
         else:
             sweep.pop(key, None)
             _assign(data, key, value, source)
+    if is_what_if:  # Those who wait for the plan are not told of a trial.
+        data.pop("webhook_env", None)
     source = Source(source.label, source.text, tuple(overrides or ()), tuple(sweep))
     variants = tuple(_variant(data, values, source, folder) for values in _combinations(sweep, source))
     if (days := sum(getattr(vars(each.spec)["simulate"], "days", 0) for each in variants)) > MAX_DAYS:
