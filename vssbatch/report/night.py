@@ -16,6 +16,7 @@ from vssbatch.report.parts import (
     Results,
     Section,
 )
+from vssbatch.results.decision import fallback_mark
 from vssbatch.results.exports import clock
 
 MOST_SHEETS = 60
@@ -62,8 +63,9 @@ def sheets(results: Results) -> Iterator[Section]:
             "Unload": pl.col("unloaded").replace(0, None),
             "On board": "on_board",
         }
+        mark = f". {words}" if (words := fallback_mark(results)) else ""
         blocks: Blocks = [
-            Listing(f"Truck {each['truck'][0]}", each.select(**columns), is_sheet=True)
+            Listing(f"Truck {each['truck'][0]}{mark}", each.select(**columns), is_sheet=True)
             for each in routes[:MOST_SHEETS]
         ]
         more = f" (the first {MOST_SHEETS}; `vssbatch export` has all)" * (len(routes) > MOST_SHEETS)

@@ -9,7 +9,7 @@ import polars as pl
 from vssbatch.errors import InputError
 from vssbatch.report import backtest, charts, daytime, networks, night, sweeps
 from vssbatch.report.parts import Columns, Listing, Results, Section
-from vssbatch.results.decision import decision
+from vssbatch.results.decision import decision, fallback_mark
 from vssbatch.results.reading import Run
 
 MOST_SOLVES = 12
@@ -31,7 +31,11 @@ def render(run: Run, variant: str | None = None) -> str:
             night.sheets,
         )
         sections = [section for make in makers for section in make(results)]
-    opening = [*sweeps.lead(results), *(decision(results) or results.notes("summary"))]
+    mark = fallback_mark(results)
+    decided, summary = (
+        [text for text in each if text != mark] for each in (decision(results), results.notes("summary"))
+    )
+    opening = [*sweeps.lead(results), *(decided or summary)]
     # The first paragraph is the headline, so it holds one sentence.
     headline = [part for text in opening[:1] for part in re.split(r"(?<=\.) ", text, maxsplit=1)]
     source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
@@ -40,6 +44,7 @@ def render(run: Run, variant: str | None = None) -> str:
     ).from_string(source)
     return template.render(
         results=results,
+        mark=mark,
         opening=opening,
         paragraphs=[*headline, *list(dict.fromkeys(opening))[1:]],
         sections=[*sections, _quality(results)],

@@ -96,14 +96,17 @@ STATUS_CHECKS = Table(
             "`live`, `file`, `snapshot` (`status.at`), `derived` (`status.replay`), or `fallback`: a snapshot "
             "that stood in for a status which was down or refused.",
         ),
-        Column("taken_at", INSTANT, "UTC", "When the status was taken, if it says.", nullable=True),
+        Column("taken_at", INSTANT, "UTC", "When the status was taken, if that is known.", nullable=True),
         Column("checked_at", INSTANT, "UTC", "When the run read it."),
         flag("gated", "Whether it had to pass the checks of a run for a coming day."),
-        Column("listed_stations", INTEGER, "stations", "The stations with docks in the station list."),
+        Column("listed_stations", INTEGER, "stations", "The stations with docks in the whole station list."),
         Column("covered_stations", INTEGER, "stations", "Those that have a status and are installed."),
         Column("stale_stations", INTEGER, "stations", "Covered stations whose own last report is too old."),
         Column("bikes", INTEGER, "bikes", "The bikes at the covered stations."),
-        Column("free_docks", INTEGER, "docks", "Their free docks, if the status gives any.", nullable=True),
+        Column("free_docks", INTEGER, "docks", "Their free docks, as reported or else by the list."),
+        Column(
+            "usable_docks", INTEGER, "docks", "Their docks that the status does not show broken or blocked."
+        ),
         Column("listed_docks", INTEGER, "docks", "Their docks by the station list."),
         text("fallback_cause", "Why the job's own status was not used.", nullable=True),
     ),

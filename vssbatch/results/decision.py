@@ -1,7 +1,7 @@
 """The sentences that open both the summary and the report: what to do, and what it gains."""
 
 from collections.abc import Iterator
-from typing import Protocol
+from typing import Any, Protocol
 
 import polars as pl
 
@@ -27,10 +27,26 @@ class Tables(Protocol):
 
 
 def decision(tables: Tables) -> list[str]:
-    said = list(_tonight(tables))
+    said = [mark] if (mark := fallback_mark(tables)) else []
+    said += _tonight(tables)
     if "backtest_comparison" in tables:
         said += verdicts(tables["backtest_comparison"])
     return said + [text for step in _DECIDING for text in _lead(tables["notes"], step)]
+
+
+def fallback_mark(tables: Tables) -> str | None:
+    """What everybody who is shown the plan must be told, if a snapshot stood in for the status."""
+    rows = tables["status_checks"].filter(source="fallback").to_dicts() if "status_checks" in tables else []
+    return fallback_words(rows[0]) if rows else None
+
+
+def fallback_words(check: dict[str, Any]) -> str:
+    """`check` is a row of `status_checks`."""
+    minutes = max(round((check["checked_at"] - check["taken_at"]).total_seconds() / 60), 0)
+    return (
+        f"FALLBACK: the status was down or refused, so this plan rests on the snapshot of "
+        f"{check['taken_at']:%Y-%m-%d %H:%M} UTC, then {counted(minutes, 'minute')} old."
+    )
 
 
 def _tonight(tables: Tables) -> Iterator[str]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from vssbatch.results.decision import fallback_words
 from vssbatch.results.reading import Run
 from vssbatch.results.spreadsheet import write_csv
 
@@ -27,9 +28,19 @@ def export_files(run: Run) -> Iterator[tuple[str, str]]:
 def _route_files(run: Run, stops: pl.DataFrame) -> Iterator[tuple[str, str]]:
     names = run.table("stations").select("variant", "station_id", "name")
     routes = stops.join(names, ["variant", "station_id"], "left", maintain_order="left").partition_by("truck")
+    mark = _mark(run, stops["variant"][0])
     for route in routes:
-        yield f"truck-{route['truck'][0]}.csv", _sheet(route)
-    yield "routes.geojson", geojson([each for route in routes for each in _features(route)])
+        yield f"truck-{route['truck'][0]}.csv", _sheet(route, mark)
+    features = [each for route in routes for each in _features(route)]
+    yield "routes.geojson", geojson([each | {"properties": each["properties"] | mark} for each in features])
+
+
+def _mark(run: Run, variant: str) -> dict[str, str]:
+    """A further column and property, for a plan that rests on a fallback."""
+    if "status_checks" not in run.tables:
+        return {}
+    checks = run.table("status_checks").filter(variant=variant, source="fallback")
+    return {"warning": fallback_words(checks.row(0, named=True))} if checks.height else {}
 
 
 def _design_files(run: Run, sites: pl.DataFrame) -> Iterator[tuple[str, str]]:
@@ -67,7 +78,7 @@ def _as_name(variant: str) -> str:
     return re.sub(r"[^A-Za-z0-9=]+", "-", variant)[:80].strip("-")
 
 
-def _sheet(route: pl.DataFrame) -> str:
+def _sheet(route: pl.DataFrame, mark: dict[str, str]) -> str:
     rows = route.with_columns(
         name=pl.when("depot_store").then(pl.lit("Depot store")).otherwise("name"),
         arrive=clock("arrive_s"),
@@ -76,7 +87,7 @@ def _sheet(route: pl.DataFrame) -> str:
         unload="unloaded",
     )
     stream = io.StringIO(newline="")
-    write_csv(stream, _SHEET, rows.select(_SHEET).iter_rows())
+    write_csv(stream, [*_SHEET, *mark], ((*row, *mark.values()) for row in rows.select(_SHEET).iter_rows()))
     return stream.getvalue()
 
 

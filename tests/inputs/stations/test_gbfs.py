@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from vssbatch.errors import InputError
+from vssbatch.inputs.stations.counts import usable_docks
 from vssbatch.inputs.stations.station_list import read_stations
 from vssbatch.inputs.stations.status import read_status
-from vssbatch.steps.city.status import _usable_docks
 
 VIRTUAL = {"is_virtual_station": True}
 BY_TYPE = {"bike": 7, "cargo": 2}
@@ -49,7 +49,7 @@ def listing(feed):
 def test_a_capacity_by_vehicle_type_is_summed(listing, fields):
     read = listing(fields)
     assert read.frame["capacity"].to_list() == [9]
-    assert any("sum over the vehicle types" in note and "'a'" in note for note in read.notes)
+    assert any("sum over the vehicle types" in note and note.endswith(": a.") for note in read.notes)
 
 
 def test_a_plain_capacity_stands(listing):
@@ -65,14 +65,14 @@ def test_a_bad_capacity_by_type_is_refused(listing, wrong):
 
 def test_virtual_stations_are_named(listing):
     (note,) = listing({"capacity": 5, "is_virtual_station": False}, VIRTUAL | {"capacity": 4}).notes
-    assert "1 of 2 stations are virtual ('b')" in note
+    assert "1 of 2 stations are virtual (b)" in note
 
 
 def test_stations_without_a_capacity_are_counted(listing):
     read = listing({"capacity": 5}, {}, VIRTUAL | {"vehicle_types_capacity": []})
     assert read.counts == {"kept": 1, "no_capacity": 2}
-    assert "without a capacity were left out: 'b', 'c'" in read.notes[0]
-    assert "1 of 3 stations are virtual ('c')" in read.notes[1]
+    assert "without a capacity were left out: b, c" in read.notes[0]
+    assert "1 of 3 stations are virtual (c)" in read.notes[1]
 
 
 def test_a_feed_with_no_capacity_at_all_is_refused(listing):
@@ -87,7 +87,7 @@ def test_valet_and_virtual_stations_lose_no_docks(listing, feed):
     free = [{}, {}, *({"num_docks_available": n} for n in (0, 4, 0))]
     reports = [{"station_id": s, "num_bikes_available": 2} | f for s, f in zip("abcde", free, strict=True)]
     rows = read_status(feed(*reports), stations).frame
-    assert _usable_docks(rows, np.full(5, 9), np.ones(5, bool)).tolist() == [9, 9, 9, 6, 2]
+    assert usable_docks(rows, np.full(5, 9), np.ones(5, bool)).tolist() == [9, 9, 9, 6, 2]
     assert read_status(feed(*reports[:2]), stations).frame["docks"].to_list() == [None, None]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from vssbatch.errors import InputError
+from vssbatch.errors import InputError, OutageError
 from vssbatch.inputs.files.json_records import flattened, parse_json
 
 VIRTUAL = "is_virtual_station"
@@ -37,7 +37,7 @@ _FIELDS = [
     *("num_docks_available", "num_docks_disabled", "is_installed", "is_renting", "is_returning"),
     "last_reported",
 ]
-_CLOCK_SKEW_S = 300
+CLOCK_SKEW_S = 300
 
 
 def is_feed(document: Any) -> bool:
@@ -107,12 +107,12 @@ def check_fresh(name: str, updated_at: datetime | None, max_age_s: float, settin
     age_s = (datetime.now(UTC) - updated_at).total_seconds()
     when = f"{updated_at.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
     if age_s > max_age_s:
-        raise InputError(
+        raise OutageError(
             f"{name} is stale: it was updated {age_s:,.0f} s ago, at {when}, and {setting} is "
             f"{max_age_s:,.0f}. Check the feed, or raise {setting}."
         )
-    if -age_s > max(max_age_s, _CLOCK_SKEW_S):
-        raise InputError(
+    if -age_s > max(max_age_s, CLOCK_SKEW_S):
+        raise OutageError(
             f"{name} is dated {-age_s:,.0f} s in the future, at {when}. "
             f"Check this machine's clock and the feed's, or raise {setting}."
         )

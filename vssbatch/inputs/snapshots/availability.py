@@ -21,13 +21,15 @@ _GROUPS = 64
 _NO_STATION, _UNKNOWN = -2, -1
 
 
-def read_availability(files: Sequence[str], stations: pl.DataFrame, timezone: str) -> Read:
+def read_availability(
+    files: Sequence[str], stations: pl.DataFrame, timezone: str, flags: Sequence[str] | None = None
+) -> Read:
     """A row for each station and time, sorted by both, in 28 bytes a row.
 
     `station` is an index (Int32); `time` and `reported_at`, the station's own last report, are in UTC;
     `bikes`, `docks`, `disabled_bikes` and `disabled_docks` are Int16. The last three and `reported_at` are
     null where they are not given. A station is `in_service` unless the file says that it is not installed,
-    not renting or not taking returns.
+    not renting or not taking returns. If `flags` name some of those roles, they alone decide.
     """
     clock, name = clock_of(timezone), named(files)
     notes: list[str] = []
@@ -35,7 +37,7 @@ def read_availability(files: Sequence[str], stations: pl.DataFrame, timezone: st
     # Feeds and an operator's exports may name the stations differently, so each kind has its own match.
     spellings = {True: Spellings(), False: Spellings()}
     chunks: dict[bool, list[pl.DataFrame]] = defaultdict(list)
-    for rows, is_feed in _coalesced(snapshot_batches(files, stations, notes)):
+    for rows, is_feed in _coalesced(snapshot_batches(files, stations, notes, flags)):
         counts["malformed_line"] += int(rows["malformed"].sum())
         chunks[is_feed].append(_compact(rows.filter(~pl.col("malformed")), spellings[is_feed], clock))
 

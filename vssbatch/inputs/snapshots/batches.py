@@ -76,7 +76,7 @@ class _Faults:
 
 
 def snapshot_batches(
-    files: Sequence[str], stations: pl.DataFrame, notes: list[str]
+    files: Sequence[str], stations: pl.DataFrame, notes: list[str], flags: Sequence[str] | None = None
 ) -> Iterator[tuple[pl.DataFrame, bool]]:
     """Every row of the files in order, and whether its ids are those of a GBFS feed.
 
@@ -103,7 +103,7 @@ def snapshot_batches(
                     day_first = decide_day_first(table.name, written, notes)
                 rows += cells.height
                 is_feed = table.is_gbfs or COLLECTED.items() <= table.metadata.items()
-                yield _parsed(table, cells, bool(day_first), faults), is_feed
+                yield _parsed(table, cells, bool(day_first), faults, flags), is_feed
             for role in ("time", "bikes"):
                 if 2 * faults.cells[role] > rows:
                     raise InputError(
@@ -203,7 +203,9 @@ def _written_times(cells: pl.DataFrame) -> list[pl.Series]:
     return [cells[role] for role in ("time", "reported_at") if role in cells.columns]
 
 
-def _parsed(table: Table, cells: pl.DataFrame, day_first: bool, faults: _Faults) -> pl.DataFrame:
+def _parsed(
+    table: Table, cells: pl.DataFrame, day_first: bool, faults: _Faults, flags: Sequence[str] | None
+) -> pl.DataFrame:
     def constant(value: bool | None, kind: type[pl.DataType]) -> pl.Series:
         return pl.Series([value], dtype=kind).new_from_index(0, cells.height)
 
@@ -218,7 +220,7 @@ def _parsed(table: Table, cells: pl.DataFrame, day_first: bool, faults: _Faults)
     in_service = constant(True, pl.Boolean)
     for role, parsed in values.items():
         faults.add(table, role, cells, parsed)
-        if role in _FLAG_ROLES:
+        if role in (flags or _FLAG_ROLES):
             in_service &= parsed.fill_null(True) if parsed.has_nulls() else parsed
     rows = pl.DataFrame(
         {
@@ -231,7 +233,7 @@ def _parsed(table: Table, cells: pl.DataFrame, day_first: bool, faults: _Faults)
             **zoned,
         }
     )
-    return _with_closures(rows) if "disabled_bikes" in values else rows
+    return _with_closures(rows) if "disabled_bikes" in values and not flags else rows
 
 
 def _with_closures(rows: pl.DataFrame) -> pl.DataFrame:

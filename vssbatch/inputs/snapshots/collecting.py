@@ -4,18 +4,16 @@ import itertools
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import closing
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Literal
 
 import polars as pl
 
 from vssbatch import storage
 from vssbatch.errors import InputError, RunError, VssbatchError
-from vssbatch.inputs.files import gbfs, text
-from vssbatch.inputs.files.archives import members
+from vssbatch.inputs.files import gbfs
 from vssbatch.inputs.files.columns import recognise
+from vssbatch.inputs.files.discovery import feed_text, status_address
 from vssbatch.inputs.files.timestamps import parse_times
 from vssbatch.inputs.snapshots import snapshot_folder
 from vssbatch.inputs.snapshots.batches import as_counts, as_flags
@@ -67,10 +65,9 @@ def collect_every(
 
 
 def _fetch(source: str, max_age_s: float) -> pl.DataFrame:
-    content = _content(source)
-    if (link := gbfs.status_link(storage.shown(source), content)) is not None:
-        source = _followed(source, link)
-        content = _content(source)
+    with storage.pinned():
+        source = status_address(source)
+        content = feed_text(source)
     name = storage.shown(source)
     cells, updated_at = gbfs.parse_feed(name, content)
     columns = recognise(name, cells.columns, LAYOUT)
@@ -82,27 +79,6 @@ def _fetch(source: str, max_age_s: float) -> pl.DataFrame:
         )
     gbfs.check_fresh(name, updated_at, max_age_s, "--max-age-s")
     return rows.with_columns(time=pl.lit(updated_at)).select(snapshot_folder.SCHEMA.names)
-
-
-def _content(location: str) -> str:
-    with closing(members(location)) as unpacked:
-        member = next(unpacked)
-        if member.bundled:
-            raise InputError(f"{storage.shown(location)} holds several files. Give one feed at a time.")
-        with text.open_text(member, text.detect_encoding(member)[0]) as stream:
-            return stream.read()
-
-
-def _followed(source: str, link: str) -> str:
-    """A server must not be able to make us read this machine's files or buckets."""
-    if storage.is_web(link):
-        return link
-    if storage.is_url(source) or storage.is_url(link):
-        raise InputError(
-            f"{storage.shown(source)} gives station_status as {storage.shown(link)[:200]!r}, which is not "
-            "an http(s) address. Give the address of station_status itself."
-        )
-    return str(Path(source).parent / link)
 
 
 def _values(name: str, cells: pl.DataFrame, columns: dict[str, str]) -> pl.DataFrame:

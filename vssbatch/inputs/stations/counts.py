@@ -1,6 +1,10 @@
 """Counts of bikes and docks that no station could have."""
 
+from typing import Any
+
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from vssbatch.inputs.files.quality import Read
 from vssbatch.inputs.stations.labels import labelled
@@ -39,3 +43,19 @@ def shows_closure(what: str) -> pl.Expr:
     """Whether so many stations report all their "bikes" or "docks" as disabled that the system must be closed."""
     locked = ((pl.col(what) == 0) & (pl.col(f"disabled_{what}") > 0)).sum()
     return (locked >= 3) & (locked >= 4 * (pl.col(what) > 0).sum())
+
+
+def reopened(rows: pl.DataFrame, what: str) -> pl.DataFrame:
+    """Some systems close for the night by reporting all their "bikes", or all their free "docks", as disabled."""
+    if not rows.select(shows_closure(what)).item():
+        return rows
+    locked, disabled = is_locked(rows, what), pl.col(f"disabled_{what}")
+    return rows.with_columns(pl.when(locked).then(disabled).otherwise(what).alias(what), disabled * ~locked)
+
+
+def usable_docks(rows: pl.DataFrame, capacity: NDArray[Any], is_telling: NDArray[np.bool_]) -> NDArray[Any]:
+    """Not all feeds count what is disabled, but the free docks of a station that takes returns tell."""
+    sound = capacity - (rows["disabled_docks"] + rows["disabled_bikes"]).to_numpy()
+    seen = (rows["bikes"] + rows["docks"]).fill_null(int(capacity.max(initial=0))).to_numpy()
+    usable: NDArray[Any] = np.maximum(np.where(is_telling, np.minimum(sound, seen), sound), 0)
+    return usable

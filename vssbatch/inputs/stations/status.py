@@ -6,7 +6,8 @@ import polars as pl
 
 from vssbatch.errors import InputError
 from vssbatch.inputs.files.columns import Layout
-from vssbatch.inputs.files.gbfs import VIRTUAL
+from vssbatch.inputs.files.discovery import feed_text
+from vssbatch.inputs.files.gbfs import VIRTUAL, parse_feed
 from vssbatch.inputs.files.quality import Read, named, tally
 from vssbatch.inputs.files.strict_tables import FLAGS, MISSING, Sheet, without_repeats
 from vssbatch.inputs.files.tables import Table, open_tables
@@ -39,7 +40,8 @@ LAYOUT = Layout(
 def read_status(files: Sequence[str], stations: pl.DataFrame) -> Read:
     """A row for each station in the status, sorted by `station`, its index.
 
-    `docks` and `reported_at` are null where they are not given; nothing is disabled and every flag is
+    `reported_at` is the time of the feed, and `last_reported` the station's own, if it has a zone.
+    Those and `docks` are null where they are not given; nothing is disabled and every flag is
     true unless the file says otherwise. Bikes may exceed the capacity. A value that is unreadable or
     impossible is noted, and read as not given.
     """
@@ -59,7 +61,7 @@ def read_status(files: Sequence[str], stations: pl.DataFrame) -> Read:
         raise InputError(f"{name}: no station has a number of bikes that it could hold. Fill them in.")
     if is_gbfs:
         # A feed is not the user's to mend, so the latest report stands.
-        frame = filled.sort("station", "reported_at", "last_reported", maintain_order=True)
+        frame = filled.sort("station", "reported_at", "last_written", maintain_order=True)
         frame = frame.unique("station", keep="last", maintain_order=True)
         if frame.height < filled.height:
             notes.append(f"{name}: stations that are listed twice take their latest report.")
@@ -77,7 +79,16 @@ def read_status(files: Sequence[str], stations: pl.DataFrame) -> Read:
         impossible_count=impossible,
         repeated=filled.height - frame.height,
     )
-    return Read(frame.select("station", *_VALUES, "reported_at"), counts, tuple(notes))
+    return Read(frame.select("station", *_VALUES, "reported_at", "last_reported"), counts, tuple(notes))
+
+
+def is_station_list(location: str) -> bool:
+    """Whether it is GBFS station_information, which is easily given in place of the status."""
+    try:
+        cells, _ = parse_feed(location, feed_text(location))
+    except InputError:
+        return False
+    return "lat" in cells.columns and "num_bikes_available" not in cells.columns
 
 
 def _possible(name: str, rows: pl.DataFrame, stations: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
@@ -120,9 +131,12 @@ def _values(sheet: Sheet, role: str) -> list[pl.Series]:
 
 
 def _read(table: Table) -> pl.DataFrame:
-    sheet = Sheet(table, ["last_reported"] if table.is_gbfs and "last_reported" in table.header else [])
+    sheet = Sheet(table, ["last_reported"] if "last_reported" in table.header else [])
+    times = parse_times(sheet.text("last_reported"), day_first=False)
+    zoned = times["time"].set(~times["zoned"].fill_null(False), None)
     return sheet.frame(
         sheet.ids("station_id").alias("station"),
         *(column for role in _VALUES for column in _values(sheet, role)),
-        parse_times(sheet.text("last_reported"), day_first=False)["time"].alias("last_reported"),
+        times["time"].alias("last_written"),
+        zoned.cast(pl.Datetime("us", "UTC")).alias("last_reported"),
     ).with_columns(reported_at=pl.lit(table.updated_at, pl.Datetime("us", "UTC")))

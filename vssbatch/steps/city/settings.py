@@ -75,13 +75,33 @@ class CitySettings(Settings):
         ]
         | None
     ) = None
-    """Tonight's state: GBFS station_status, a table (station_id, bikes), `{ replay = DATE }` or `{ at = TIME }`."""
+    """Tonight's state: GBFS station_status or gbfs.json, a table (station_id, bikes), `{ replay = DATE }` or
+    `{ at = TIME }`."""
     status_max_age_s: float | None = Field(None, gt=0)
-    """Refuse a GBFS status older than this. Default: 900 for a web address, and no limit for a file."""
-    status_fallback_s: float | None = Field(None, gt=0)
+    """Refuse a GBFS status older than this. Default: 900 for a web address, and for a file `status_file_max_age_s`."""
+    status_file_max_age_s: float = Field(86_400, gt=0)
+    """For a coming day: refuse a status file older than this, by its last_updated or else by when it was written."""
+    status_station_max_age_s: float = Field(86_400, gt=0)
+    """For a coming day: a station whose own last report is older than this is stale, and trucks leave it alone."""
+    status_min_coverage: float = Field(0.5, ge=0, le=1)
+    """For a coming day: the least share of the listed stations that are installed, have a status and are not stale."""
+    status_max_disabled_share: float = Field(0.95, ge=0, le=1)
+    """For a coming day: the largest share of bikes and docks that are disabled at stations which claim to be open."""
+    status_min_docks_share: float = Field(0.5, ge=0, le=1)
+    """For a coming day: the fewest working docks, as a share of those listed for the stations with a status."""
+    status_min_bikes_share: float = Field(0.02, ge=0, le=1)
+    """For a coming day: the fewest bikes, as a share of the same docks."""
+    status_min_free_share: float = Field(0.02, ge=0, le=1)
+    """For a coming day: the fewest free docks, as a share of the same docks."""
+    status_max_change: float = Field(0.4, ge=0, le=1)
+    """For a coming day: refuse a status whose stations, docks or bikes differ from those of every recent night by
+    more than this share of the larger number. 1 allows any change."""
+    status_recent_days: int = Field(3, ge=0, le=365)
+    """How long a night counts as recent, and so how long a lasting change can be refused."""
+    status_fallback_s: float | None = Field(None, gt=0, le=31_536_000)
     """If the status is down or refused, plan from the last good snapshot in `availability` that is no older than
     this, and mark the plan. Default: the run fails."""
-    trips_max_age_days: int | None = Field(None, ge=1)
+    trips_max_age_days: int | None = Field(None, ge=1, le=36_500)
     """Refuse to plan a coming day from trips that end more days before it than this. Default: only warn, after 7."""
     availability: Locations | None = None
     """The stations' history: what `vssbatch collect` writes, or a table of time, station_id, bikes, docks."""

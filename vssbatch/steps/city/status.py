@@ -8,14 +8,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from vssbatch.inputs.files.gbfs import check_fresh
-from vssbatch.inputs.files.quality import named
-from vssbatch.inputs.stations.counts import is_locked, most_at, shows_closure
-from vssbatch.inputs.stations.status import read_status
+from vssbatch.inputs.stations.counts import is_locked, most_at, reopened, shows_closure, usable_docks
+from vssbatch.inputs.stations.gate import Gate, Measures
 from vssbatch.models.arrays import Bools, Ints
 from vssbatch.models.city import City
 from vssbatch.models.simulation import build_network, final_bikes
+from vssbatch.results.common import STATUS_CHECKS
 from vssbatch.steps.city.availability import Availability, status_at
+from vssbatch.steps.city.feed import Status, gate_of, is_gated, tonights_status
 from vssbatch.steps.city.settings import CitySettings, DerivedStatus
 from vssbatch.steps.city.step import need_history
 from vssbatch.steps.kit.job import Job
@@ -24,7 +24,6 @@ from vssbatch.steps.kit.recorded_days import recorded_days
 from vssbatch.steps.kit.step import Step
 
 DAY_S = 86_400
-LIVE_FOR_S = 900
 
 
 class StatusStep(Step[CitySettings]):
@@ -56,20 +55,41 @@ class StatusStep(Step[CitySettings]):
                 "trucks cannot be routed without tonight's status. Add `status` to [city]: GBFS station_status, "
                 "a table of station_id and bikes, or { replay = DATE } to derive one from a recorded day.",
             )
+        self._gate = gate_of(job, self.settings)
         if not isinstance(status, DerivedStatus):
-            rows = _reported(job, status, self.settings)
-            newest: Any = rows["reported_at"].max() if self.settings.has_live_status else None
-            self._reported = replace(_tonight(job, rows), taken_at=newest)
+            found = tonights_status(job, status, self.settings, self._gate)
+            self._reported = self._accept(job, found, is_gated(job))
         elif status.at:
             at = status.at if status.at.tzinfo else status.at.replace(tzinfo=ZoneInfo(self.settings.timezone))
-            self._reported = replace(_tonight(job, _recorded(job, at.astimezone(dt.UTC))), taken_at=at)
+            found = Status(_recorded(job, at.astimezone(dt.UTC)), "snapshot", at.astimezone(dt.UTC))
+            self._reported = replace(self._accept(job, found, False), taken_at=at)
         elif status.replay not in (history := need_history(job)).survey.days["date"]:
             raise job.refuse("city.status.replay", f"no trip was recorded on that day; {history.span()}.")
+
+    def _accept(self, job: Job, status: Status, gated: bool) -> Tonight:
+        stations, now = job.get(Stations), dt.datetime.now(dt.UTC)
+        at = status.taken_at or now
+        self._record(job, status, self._gate.measure(status.rows, stations.whole["capacity"], at), gated)
+        rows = stations.own_rows(status.rows, "station")
+        tonight = _tonight(job, rows)
+        if gated:
+            tonight.is_open[_left_alone(job, rows, self._gate, at)] = False
+        is_now = status.source in ("live", "fallback")
+        newest: Any = rows["reported_at"].max() if is_now else None
+        return replace(tonight, taken_at=newest)
+
+    def _record(self, job: Job, status: Status, found: Measures, gated: bool) -> None:
+        values = vars(status) | vars(found) | {"checked_at": dt.datetime.now(dt.UTC), "gated": gated}
+        job.add(STATUS_CHECKS, STATUS_CHECKS.frame([[values[each.name] for each in STATUS_CHECKS.columns]]))
 
     def compute(self, job: Job) -> None:
         if self._replay:
             bikes = job.work.call(replay_day, job.get(City), job.get(History), self._replay)
             tonight = Tonight(bikes, np.ones(len(bikes), bool))
+            docks = job.get(Stations).capacity
+            size, total, free = int((docks > 0).sum()), int(docks.sum()), int((docks - bikes).clip(0).sum())
+            found = Measures(size, size, 0, int(bikes.sum()), free, total, total, 0.0)
+            self._record(job, Status(pl.DataFrame(), "derived", None), found, False)
             job.warn(
                 f"Tonight's status is derived, not observed: half-full stations after a replay of {self._replay}."
             )
@@ -79,35 +99,34 @@ class StatusStep(Step[CitySettings]):
         job.put(Inventory("status", tonight.bikes))
 
 
-def _reported(job: Job, patterns: list[str], settings: CitySettings) -> pl.DataFrame:
+def _left_alone(job: Job, rows: pl.DataFrame, gate: Gate, at: dt.datetime) -> Ints:
+    """The stations whose counts cannot be trusted, in a status that can."""
     stations = job.get(Stations)
-    rows = job.read_by_station("city.status", patterns, read_status, stations, ("station",))
-    if settings.status_max_age_s or settings.has_live_status:
-        oldest: Any = None if rows["reported_at"].has_nulls() else rows["reported_at"].min()
-        if oldest is None and not settings.status_max_age_s:
-            job.warn("The live status does not say when it was taken, so it may be stale.")
-        else:
-            check_fresh(
-                named(patterns), oldest, settings.status_max_age_s or LIVE_FOR_S, "city.status_max_age_s"
-            )
-    if settings.has_live_status and job.service_day and job.service_day.is_past:
-        job.warn(f"The status is today's, but the plan is for {job.service_day.date}, which is over.")
-    return rows
+    rows = rows.filter("is_installed", stations.frame["capacity"].gather(rows["station"]) > 0)
+    places = pl.col("bikes") + pl.col("docks") + pl.col("disabled_bikes") + pl.col("disabled_docks")
+    stale = rows.filter(gate.is_stale(at))["station"].to_numpy()
+    blank = rows.filter(places == 0, "is_renting", "is_returning")["station"].to_numpy()
+    for odd, what in (
+        (stale, f"have not reported for over {gate.limits.station_max_age_s:,.0f} s"),
+        (blank, "report neither bikes nor docks"),
+    ):
+        if len(odd):
+            job.warn(f"Trucks do not stop at the stations that {what} ({len(odd):,}): {stations.some(odd)}.")
+    return np.concatenate([stale, blank])
 
 
 def _recorded(job: Job, at: dt.datetime) -> pl.DataFrame:
     if (availability := job.find(Availability)) is None:
         raise job.refuse("city.status.at", "needs the stations' history. Add `availability` to [city].")
-    rows = job.get(Stations).own_rows(job.work.call(status_at, availability, at), "station")
-    if rows.is_empty():
+    stations, rows = job.get(Stations), job.work.call(status_at, availability, at)
+    if stations.own_rows(rows, "station").is_empty():
         dates = availability.days["date"]
         raise job.refuse(
             "city.status.at",
             f"no snapshot was taken in the three hours up to then. They run from {dates[0]} to {dates[-1]}.",
         )
-    stations = job.get(Stations)
-    is_odd = rows["bikes"] > most_at(stations.frame["capacity"].gather(rows["station"]))
-    if len(odd := rows["station"].filter(is_odd).to_numpy()):
+    is_odd = rows["bikes"] > most_at(stations.whole["capacity"].gather(rows["station"]))
+    if len(odd := stations.own_rows(rows.filter(is_odd), "station")["station"].to_numpy()):
         job.warn(
             f"`availability` shows an impossible number of bikes at {stations.some(odd)}. "
             "Those stations count as having no status."
@@ -116,21 +135,19 @@ def _recorded(job: Job, at: dt.datetime) -> pl.DataFrame:
         # A history has one flag for all three, and a station that reports what it has locked is on the street.
         is_there = is_locked(rows, "bikes") | is_locked(rows, "docks")
         rows = rows.with_columns(is_installed=pl.col("is_installed") | is_there, is_renting="is_installed")
-    return rows.filter(~is_odd)
+    return rows.filter(~is_odd).with_columns(last_reported=pl.lit(None, pl.Datetime("us", "UTC")))
 
 
 def _reopened(job: Job, rows: pl.DataFrame) -> pl.DataFrame:
     """Some systems close for the night by reporting all that they have as disabled."""
     for what in ("bikes", "docks"):
         if rows.select(shows_closure(what)).item():
-            locked, disabled = is_locked(rows, what), pl.col(f"disabled_{what}")
+            locked = is_locked(rows, what)
             job.warn(
                 f"{locked.sum():,} of {rows.height:,} stations report all their {what} as disabled, as if closed "
                 f"for the night. Those {what} are taken to work in the morning, though some may be broken."
             )
-            rows = rows.with_columns(
-                pl.when(locked).then(disabled).otherwise(what).alias(what), disabled * ~locked
-            )
+            rows = reopened(rows, what)
     return rows
 
 
@@ -139,7 +156,7 @@ def _tonight(job: Job, rows: pl.DataFrame) -> Tonight:
     listed, is_working = rows["station"].to_numpy(), _is_working(job, rows)
     bikes, usable, is_open = stations.capacity // 2, stations.capacity.copy(), np.zeros(len(stations), bool)
     bikes[listed], is_open[listed] = rows["bikes"].to_numpy(), is_working
-    usable[listed] = _usable_docks(rows, usable[listed], is_working)
+    usable[listed] = usable_docks(rows, usable[listed], is_working & rows["is_returning"].to_numpy())
     job.put(replace(stations, usable=usable, bikes=bikes))
     if len(listed) < len(stations):
         job.assume("Stations without a status are taken to be half full, and trucks do not stop at them.")
@@ -161,14 +178,6 @@ def _is_working(job: Job, rows: pl.DataFrame) -> Bools:
         )
         return installed.to_numpy()
     return (installed & serving).to_numpy()
-
-
-def _usable_docks(rows: pl.DataFrame, capacity: Ints, is_working: Bools) -> Ints:
-    """Not all feeds count what is disabled, but the free docks of a station that takes returns tell."""
-    sound = capacity - (rows["disabled_docks"] + rows["disabled_bikes"]).to_numpy()
-    seen = (rows["bikes"] + rows["docks"]).fill_null(int(capacity.max())).to_numpy()
-    is_telling = is_working & rows["is_returning"].to_numpy()
-    return np.maximum(np.where(is_telling, np.minimum(sound, seen), sound), 0)
 
 
 def replay_day(city: City, history: History, date: dt.date) -> Ints:

@@ -5,22 +5,25 @@ from dataclasses import replace
 
 import polars as pl
 
+from vssbatch import storage
+from vssbatch.errors import InputError, OutageError
 from vssbatch.inputs.files.quality import Read, named
 from vssbatch.inputs.stations.capacities import with_capacity, with_status_capacities
 from vssbatch.inputs.stations.counts import checked_capacities
+from vssbatch.inputs.stations.labels import labelled
 from vssbatch.inputs.stations.positions import checked_positions
 from vssbatch.inputs.stations.station_list import (
     OWN_ID,
     left_out,
     only_with_capacity,
     read_stations,
-    some_stations,
 )
 from vssbatch.inputs.trips.station_pairs import trips_between
 from vssbatch.inputs.weather import read_weather
 from vssbatch.models.arrays import Floats
 from vssbatch.results.schema import INTEGER, LAT, LON, STATION_ID, Column, Table, text
 from vssbatch.steps.city.availability import Availability, survey_availability
+from vssbatch.steps.city.feed import is_gated, may_fall_back, read_feed
 from vssbatch.steps.city.settings import CitySettings
 from vssbatch.steps.city.trips import read_history
 from vssbatch.steps.kit.job import Job
@@ -64,7 +67,7 @@ class CityStep(Step[CitySettings]):
         if (idle := self._idle(job, stations, history)).any():
             unplaced = (history.survey.stations if history else stations).frame.filter(idle)
             why = "no trips" if history else "no docks"
-            note = f"Stations with no position and {why} were left out: {some_stations(unplaced)}."
+            note = f"Stations with no position and {why} were left out: {labelled(unplaced, range(unplaced.height))}."
             stations = left_out(stations, idle, "no_position", note)
             history = self._history(job, stations)
         if availability:
@@ -88,10 +91,19 @@ class CityStep(Step[CitySettings]):
                 )
             self._found += f"; {counts['kept']:,} of {sum(counts.values()):,} recorded trips are usable"
         if settings.weather:
-            job.put(
-                Weather(job.read("city.weather", settings.weather, read_weather, settings.timezone).frame)
-            )
+            self._weather(job, settings.weather)
         job.put(Stations(stations.frame))
+
+    def _weather(self, job: Job, patterns: list[str]) -> None:
+        """Every step can do without it, so a provider that is down or sends nonsense costs only a warning."""
+        try:
+            job.put(Weather(job.read("city.weather", patterns, read_weather, self.settings.timezone).frame))
+        except InputError as error:
+            if not is_gated(job) or not (
+                isinstance(error, OutageError) or all(map(storage.is_web, patterns))
+            ):
+                raise
+            job.warn(f"The job goes without the weather. {error}")
 
     def _with_capacities(self, job: Job, patterns: list[str]) -> tuple[Read, Availability | None]:
         """The listed stations that have a capacity: their own, or else an observed one, or else the default."""
@@ -104,9 +116,11 @@ class CityStep(Step[CitySettings]):
             seen = availability.stations.frame["capacity"].replace(0, None)
             stations = with_capacity(stations, pl.lit(seen), "the most bikes plus free docks seen at them")
         if isinstance(settings.status, list) and stations.frame["capacity"].has_nulls():
-            stations = job.read(
-                "city.status", settings.status, with_status_capacities, stations, source="stations"
-            )
+            try:
+                _, stations = read_feed(job, settings.status, with_status_capacities, stations)
+            except InputError as error:
+                if not may_fall_back(job, settings, error):
+                    raise
         if docks := settings.default_capacity:
             stations = with_capacity(stations, pl.lit(docks), f"`default_capacity`, {docks:,}")
         if availability and listed.is_null().all():

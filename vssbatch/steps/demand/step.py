@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from vssbatch.errors import OutageError
 from vssbatch.inputs.calendar import check_holidays, select_days
 from vssbatch.inputs.files.quality import Read
 from vssbatch.inputs.trips.rates import SlottedTrips, count_demand, count_slotted, slot_trips
@@ -143,6 +144,8 @@ class DemandStep(Step[DemandSettings]):
         )
         weekdays, exclude = _weekdays(job, settings), tuple(settings.exclude)
         first, last = _window(job, settings, days)
+        if source == "trips" and last:
+            self._check_age(job, days, last)
         chosen = select_days(days, weekdays, first, last, exclude, settings.holidays)
         if not chosen.dates:
             what = "trips" if source == "trips" else "snapshots"
@@ -159,6 +162,21 @@ class DemandStep(Step[DemandSettings]):
         start_s, end_s = map(clock_s, settings.hours)
         edges_s = (*range(start_s, end_s, 60 * settings.slot_minutes), end_s)
         job.put(Calendar(weekdays, exclude, settings.holidays, chosen.dates, edges_s))
+
+    def _check_age(self, job: Job, days: pl.DataFrame, last: dt.date) -> None:
+        """`last` is the last day of trips in use."""
+        day, city = job.service_day, self.sections.get("city")
+        most = city and city.trips_max_age_days
+        if not most or day is None or day.is_past or (late := (day.date - last).days) <= most:
+            return
+        cause = f"the trips in use end on {last}, {late} days before the day that is planned, and the limit is {most}."
+        if (
+            days["date"].is_between(day.date - dt.timedelta(most), day.last_full_day).any()
+            and self.settings.last
+        ):
+            raise job.refuse("city.trips_max_age_days", f"{cause} Leave out `demand.to`, or raise the limit.")
+        place = job.place("city.trips_max_age_days")
+        raise OutageError(f"{place}: {cause} Check that new trips arrive, or raise the limit.")
 
     def compute(self, job: Job) -> None:
         if not job.find(History):
