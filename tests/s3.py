@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,6 +15,7 @@ import botocore.session
 
 BUCKET = "vssbatch-test"
 _START_S = 120
+_LOG = "MOCK_S3_LOG"
 
 
 @contextmanager
@@ -30,10 +32,15 @@ def s3_server(bucket=BUCKET):
         try:
             environment = _environment(_endpoint(server, log))
             _make_bucket(environment, bucket)
-            yield environment
+            yield environment | {_LOG: str(log)}
         finally:
             server.kill()
             server.wait()
+
+
+def downloads():
+    """How often each object has been fetched so far, for a process that has the server's environment."""
+    return Counter(re.findall(rf"GET /{BUCKET}/([^\s?]+) HTTP", Path(os.environ[_LOG]).read_text()))
 
 
 def _endpoint(server, log):

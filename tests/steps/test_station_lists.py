@@ -37,7 +37,7 @@ def test_a_capacity_comes_from_the_list_the_history_the_status_or_the_default(ch
         status="station_id,bikes,docks,disabled_docks\na,1,1,0\nb,2,3,4\nc,0,0,0\nd,1,0,0\n",
     )
     assert capacities(job) == {"a": 7, "b": 9, "c": 20, "d": 2}
-    assert any("in the status: 'b' (Box)" in note.text for note in job.notes)
+    assert any("in the status: b (Box)" in note.text for note in job.notes)
 
 
 def test_the_error_for_no_capacity_names_each_remedy(checked):
@@ -46,7 +46,7 @@ def test_the_error_for_no_capacity_names_each_remedy(checked):
 
 
 def test_trips_refused_for_stations_without_a_capacity_say_so(checked):
-    with pytest.raises(InputError, match=r"without a capacity were left out: 'b' \(Box\)"):
+    with pytest.raises(InputError, match=r"without a capacity were left out: b \(Box\)"):
         checked(stations=SIZED.replace(",6", ","), trips=TRIPS)
 
 
@@ -56,7 +56,7 @@ def test_an_unused_station_without_a_position_or_a_capacity_is_planned_around(ch
     assert capacities(job) == {"a": 5, "b": 6}
     assert job.quality["stations"] == {"kept": 2, "no_capacity": 1, "no_position": 1}
     assert job.get(Availability).snapshots()["station"].to_list() == [0]
-    assert any("no position and no trips were left out: 't' (Test)" in note.text for note in job.notes)
+    assert any("no position and no trips were left out: t (Test)" in note.text for note in job.notes)
 
 
 def test_a_station_that_riders_use_stays_without_a_position(checked):

@@ -20,6 +20,8 @@ from vssbatch.errors import InputError
 from vssbatch.storage.redaction import shown
 from vssbatch.storage.web import is_web
 
+VERSIONED = "etag:"
+"""Begins a fingerprint that the store gave."""
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 _S3 = re.compile(r"s3a?://", re.IGNORECASE)
 
@@ -65,35 +67,48 @@ def unreadable(location: str, error: Exception) -> InputError:
     return InputError(shown(f"{location}: cannot be read: {cause or error}"))
 
 
+def version_in(info: dict[str, Any]) -> str | None:
+    """What changes with an object's content, if its store tells."""
+    tag = str(info.get("ETag") or info.get("etag") or "").strip('"')
+    return f"{VERSIONED}{tag}:{info['size']}" if tag else None
+
+
 def expand(patterns: Iterable[str]) -> list[str]:
     """The files that paths, globs and URLs name, each once. A pattern that names none is an error."""
-    found: dict[str, None] = {}
+    return list(versions(patterns))
+
+
+def versions(patterns: Iterable[str]) -> dict[str, str | None]:
+    """`expand`, with each file's version if the store lists one."""
+    found: dict[str, str | None] = {}
     for pattern in patterns:
         try:
             with _as_os_errors():
-                found.update(dict.fromkeys([pattern] if is_web(pattern) else _matches(pattern)))
+                found.update({pattern: None} if is_web(pattern) else _matches(pattern))
         except OSError as error:
             raise unreadable(pattern, error) from None
-    return list(found)
+    return found
 
 
-def _matches(pattern: str) -> list[str]:
+def _matches(pattern: str) -> dict[str, str | None]:
     files, path = locate(pattern)
     try:
-        kind = files.info(path)["type"]
+        own = files.info(path)
     except (FileNotFoundError, NotADirectoryError):
-        kind = None
-    if kind == "directory":
+        own = {}
+    if own.get("type") == "directory":
         raise InputError(
             f"{shown(pattern)} is a folder. Name the files in it, such as {join(shown(pattern), '*.csv')}"
         )
-    if kind is not None:
-        return [pattern]
+    if own:
+        return {pattern: version_in(own)}
     found = files.glob(path, detail=True)
     matches = sorted(name for name, info in found.items() if info["type"] == "file" or files.isfile(name))
     if not matches:
         raise InputError(f"{shown(pattern)}: no such file.")
-    return [files.unstrip_protocol(name) if is_url(pattern) else name for name in matches]
+    return {
+        files.unstrip_protocol(name) if is_url(pattern) else name: version_in(found[name]) for name in matches
+    }
 
 
 def listing(folder: str) -> list[Entry]:
@@ -132,6 +147,13 @@ def load(location: str) -> bytes | None:
             return bytes(files.cat_file(path))
     except (FileNotFoundError, NotADirectoryError):
         return None
+
+
+def touch(location: str) -> None:
+    """Mark a file on a disk as used just now, if it is there and that is allowed."""
+    if not is_url(location):
+        with suppress(OSError):
+            os.utime(location)
 
 
 def remove(location: str) -> None:

@@ -5,27 +5,37 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
 from vssbatch.errors import InputError
-from vssbatch.storage.files import is_url, locate, unreadable
+from vssbatch.storage.downloads import DOWNLOADS
+from vssbatch.storage.files import is_url, locate, unreadable, version_in, versions
+from vssbatch.storage.redaction import shown
 from vssbatch.storage.web import download, is_web
 
-_pins: ContextVar[tuple[dict[str, Path], ExitStack] | None] = ContextVar("pins", default=None)
+
+@dataclass
+class _Pins:
+    downloads: ExitStack
+    opened: dict[str, Path] = field(default_factory=dict)
+    versions: dict[str, str | None] = field(default_factory=dict)
+
+
+_pins: ContextVar[_Pins | None] = ContextVar("pins", default=None)
 
 
 @contextmanager
 def pinned() -> Iterator[dict[str, Path]]:
     """Within this, a URL is downloaded once however often it is opened. Yields the files opened so far."""
     if (outer := _pins.get()) is not None:
-        yield outer[0]
+        yield outer.opened
         return
-    opened: dict[str, Path] = {}
     with ExitStack() as downloads:
-        token = _pins.set((opened, downloads))
+        token = _pins.set(pins := _Pins(downloads))
         try:
-            yield opened
+            yield pins.opened
         finally:
             _pins.reset(token)
 
@@ -34,10 +44,10 @@ def pinned() -> Iterator[dict[str, Path]]:
 def local_copy(location: str) -> Iterator[Path]:
     """The file itself if it is local, else a temporary download of it."""
     with ExitStack() as own:
-        opened, downloads = _pins.get() or ({}, own)
-        if location not in opened:
-            opened[location] = _fetched(location, downloads)
-        yield opened[location]
+        pins = _pins.get() or _Pins(own)
+        if location not in pins.opened:
+            pins.opened[location], pins.versions[location] = _fetched(location, pins.downloads)
+        yield pins.opened[location]
 
 
 @contextmanager
@@ -52,7 +62,15 @@ def reading(location: str) -> Iterator[IO[bytes]]:
 
 
 def fingerprint(location: str) -> str:
-    """SHA-256 of a file's content."""
+    """The version that a file's store gives it, or else its SHA-256. Of a pinned file, that of the copy in use."""
+    pins = _pins.get()
+    if pins and location in pins.versions:
+        return pins.versions[location] or sha256(location)
+    version = versions([location])[location] if is_url(location) else None
+    return version or sha256(location)
+
+
+def sha256(location: str) -> str:
     digest = hashlib.sha256()
     with reading(location) as stream:
         while block := stream.read(1 << 22):
@@ -60,18 +78,31 @@ def fingerprint(location: str) -> str:
     return digest.hexdigest()
 
 
-def _fetched(location: str, downloads: ExitStack) -> Path:
+def _fetched(location: str, downloads: ExitStack) -> tuple[Path, str | None]:
     if not is_url(location):
-        return Path(location)
+        return Path(location), None
     copy = Path(downloads.enter_context(tempfile.TemporaryDirectory(prefix="vssbatch-")), "download")
     try:
         if is_web(location):
             download(location, copy)
-        else:
-            files, path = locate(location)
-            files.get_file(path, str(copy))
+            return copy, None
+        return copy, _fetch_object(location, copy)
     except InputError:
         raise
     except Exception as error:  # Each store has errors of its own.
         raise unreadable(location, error) from None
-    return copy
+
+
+def _fetch_object(location: str, copy: Path) -> str | None:
+    """Fill `copy`, and return the version that it holds."""
+    files, path = locate(location)
+    with DOWNLOADS.turn(location):
+        version = version_in(files.info(path))
+        if version and DOWNLOADS.restore(location, version, copy):
+            return version
+        files.get_file(path, str(copy))
+        if version:
+            if version_in(files.info(path)) != version:
+                raise InputError(f"{shown(location)} changed while it was being downloaded. Try again.")
+            DOWNLOADS.keep(location, version, copy)
+        return version

@@ -94,7 +94,7 @@ def test_a_file_that_grows_after_its_survey_is_refused(survey):
     found = survey(f"{RIDE},a,b")
     survey(f"{RIDE},a,b", f"{RIDE},b,b")
     with pytest.raises(InputError, match="changed while"):
-        list(kept_trips(found, []))
+        list(kept_trips(found, found.days["date"].to_list()))
 
 
 @pytest.mark.parametrize(

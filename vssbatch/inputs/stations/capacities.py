@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from vssbatch.inputs.files.quality import Read
-from vssbatch.inputs.stations.station_list import some_stations
+from vssbatch.inputs.stations.labels import labelled
 from vssbatch.inputs.stations.status import read_status
 
 
@@ -23,6 +23,7 @@ def with_capacity(stations: Read, capacity: pl.Expr, source: str) -> Read:
     filled = stations.frame.filter(pl.col("capacity").is_null() & capacity.is_not_null())
     if filled.is_empty():
         return stations
-    note = f"{filled.height:,} stations have no capacity in the list, and take {source}: {some_stations(filled)}."
+    some = labelled(filled, range(filled.height))
+    note = f"{filled.height:,} stations have no capacity in the list, and take {source}: {some}."
     frame = stations.frame.with_columns(pl.col("capacity").fill_null(capacity.cast(pl.Int32)))
     return Read(frame, stations.counts, (*stations.notes, note))

@@ -15,12 +15,10 @@ from vssbatch.inputs.stations.matching import Mention, decide
 
 @dataclass(frozen=True)
 class Match:
-    """The column of the stations frame that fits best, and the station of each id that was found: in it, or
-    `otherwise`."""
+    """The column of the stations frame that fits best, and the station of each id that was found."""
 
     column: str
     stations: dict[str, int]
-    otherwise: tuple[str, ...] = ()
 
 
 def match_ids(
@@ -36,7 +34,7 @@ def match_ids(
     decision = decide(mentions, Directory(stations), prefer)
     notes.extend(f"{name}: {note}" for note in decision.notes)
     found = {mention.id: station for mention, station in decision.stations.items()}
-    return Match(decision.column, found, tuple(id_ for id_ in found if id_ not in decision.spelt))
+    return Match(decision.column, found)
 
 
 def covers(match: Match, stations: pl.DataFrame, share: float = 0.75) -> bool:

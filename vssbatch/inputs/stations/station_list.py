@@ -13,7 +13,8 @@ from vssbatch.inputs.files.quality import Read, examples, named, tally
 from vssbatch.inputs.files.strict_tables import FLAGS, Sheet
 from vssbatch.inputs.files.tables import Table, open_tables
 from vssbatch.inputs.stations.ids import ALIAS, Match
-from vssbatch.inputs.stations.positions import MOVED_M, SNAPPED
+from vssbatch.inputs.stations.labels import labelled
+from vssbatch.inputs.stations.positions import MOVED_M
 
 MOST_STATIONS = 5000
 ID_PATTERNS = ["station id", "id", "short name station?", "station"]
@@ -63,7 +64,7 @@ def read_stations(files: Sequence[str], *, needs_capacity: bool = True) -> Read:
             sized.filter(pl.col("station_id").is_duplicated()), "station_id", "semi", maintain_order="left"
         )
         notes.append(
-            f"{named(files)}: stations listed twice take their last listing: {some_stations(twice)}."
+            f"{named(files)}: stations listed twice take their last listing: {labelled(twice, range(twice.height))}."
         )
         places = sized.join(frame, "station_id").select(
             "station_id", *(pl.col(c).cast(pl.Float64) for c in ("lat", "lon", "lat_right", "lon_right"))
@@ -72,7 +73,7 @@ def read_stations(files: Sequence[str], *, needs_capacity: bool = True) -> Read:
         if (moved := frame.join(moved, "station_id", "semi").sort("station_id")).height:
             notes.append(
                 f"{named(files)}: these ids are listed at places far apart, so their earlier trips count at the "
-                f"wrong one: {some_stations(moved)}. Begin [demand] after the move."
+                f"wrong one: {labelled(moved, range(moved.height))}. Begin [demand] after the move."
             )
     if frame.height > MOST_STATIONS:
         raise InputError(
@@ -88,15 +89,6 @@ def read_stations(files: Sequence[str], *, needs_capacity: bool = True) -> Read:
     )
     stations = Read(frame, counts, tuple(notes))
     return only_with_capacity(named(files), stations) if needs_capacity else stations
-
-
-def some_stations(stations: pl.DataFrame, limit: int = 5) -> str:
-    """The first few by id and name, for a message."""
-    shown = [
-        examples([key]) + (f" ({name[:80]})" if name and name != key else "")
-        for key, name in stations.select("station_id", "name").head(limit).rows()
-    ]
-    return ", ".join(shown) + " and more" * (stations.height > limit)
 
 
 def left_out(stations: Read, unwanted: pl.Series, reason: str, note: str) -> Read:
@@ -115,7 +107,7 @@ def only_with_capacity(name: str, stations: Read) -> Read:
         return stations
     note = (
         f"{name}: {unsized.sum():,} listed stations without a capacity were left out: "
-        f"{some_stations(stations.frame.filter(unsized))}. Set `default_capacity` in [city] to plan them."
+        f"{labelled(stations.frame, unsized.arg_true())}. Set `default_capacity` in [city] to plan them."
     )
     return left_out(stations, unsized, "no_capacity", note)
 
@@ -137,13 +129,14 @@ def _notes_on_kinds(name: str, listed: pl.DataFrame) -> list[str]:
     notes = []
     if (virtual := listed.filter(VIRTUAL)).height:
         notes.append(
-            f"{name}: {virtual.height:,} of {listed.height:,} stations are virtual ({some_stations(virtual)}). "
+            f"{name}: {virtual.height:,} of {listed.height:,} stations are virtual "
+            f"({labelled(virtual, range(virtual.height))}). "
             "They have no docks, but a capacity counts as docks all the same: a full station takes no returns."
         )
     if (summed := listed.filter(SUMMED)).height:
         notes.append(
             f"{name}: these stations' capacity is the sum over the vehicle types, which is too high if the "
-            f"feed counts a place under several: {some_stations(summed)}."
+            f"feed counts a place under several: {labelled(summed, range(summed.height))}."
         )
     return notes
 
@@ -183,9 +176,7 @@ def rekey(stations: Read, match: Match, uses: Mapping[str, int]) -> Read:
     frame, notes = stations.frame, list(stations.notes)
     own, keys = frame["station_id"].to_list(), frame[match.column].to_list()
     ids = list(keys)
-    for spelling in sorted(
-        match.stations.keys() - set(match.otherwise), key=lambda spelling: (uses[spelling], spelling)
-    ):
+    for spelling in sorted(match.stations, key=lambda spelling: (uses[spelling], spelling)):
         ids[match.stations[spelling]] = spelling.strip()
     for spelling, station in match.stations.items():
         if spelling.strip() == keys[station]:
@@ -201,9 +192,5 @@ def rekey(stations: Read, match: Match, uses: Mapping[str, int]) -> Read:
                 ids[station] += "*"
             taken.add(ids[station])
         seen.add(key)
-    if others := [spelling for spelling in match.otherwise if not spelling.startswith(SNAPPED)]:
-        notes.append(
-            f"Some trips name stations not by their {column} but in another way, such as {examples(others, 3)}."
-        )
     frame = frame.with_columns(station_id=pl.Series(ids, dtype=pl.String))
     return Read(frame, stations.counts, tuple(notes))

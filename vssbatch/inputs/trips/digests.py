@@ -98,7 +98,7 @@ def _fingerprints(batch: pl.DataFrame, is_rounded: bool) -> NDArray[np.uint64]:
 def _left_out(riders: pl.Series, words: tuple[str, ...] | None) -> list[str]:
     if riders.null_count() == riders.len():
         return []
-    kinds = riders.unique().drop_nulls()
+    kinds = riders.unique().drop_nulls().sort()
     if words is None:
         return kinds.filter(kinds.str.contains(_STAFF)).to_list()
     return [kind for kind in kinds if kind.strip().casefold() in {word.strip().casefold() for word in words}]

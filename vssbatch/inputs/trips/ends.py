@@ -41,7 +41,11 @@ class Ends:
     notes: list[str]
 
 
-def snapped(batch: pl.DataFrame, snap: Snap, listed: Sequence[str]) -> pl.DataFrame:
+class NeedsPositions(Exception):
+    """The trips cannot be read without knowing where the stations are."""
+
+
+def snapped(batch: pl.DataFrame, snap: Snap | None, listed: Sequence[str]) -> pl.DataFrame:
     """`Snap.applied`, with every word for "no value" taken as an empty cell unless it is a `listed` id."""
 
     def is_blank(id_: str | None) -> bool:
@@ -49,8 +53,10 @@ def snapped(batch: pl.DataFrame, snap: Snap, listed: Sequence[str]) -> pl.DataFr
 
     if batch["start_lat"].null_count() == batch["end_lat"].null_count() == batch.height:
         return batch
-    if not snap.radius_m and not all(is_blank(batch[side][0]) for side in STATIONS):
+    if not (snap and snap.radius_m) and not all(is_blank(batch[side][0]) for side in STATIONS):
         return batch
+    if snap is None:
+        raise NeedsPositions
     blanks = {side: list(filter(is_blank, batch[side].unique().drop_nulls())) for side in STATIONS}
     return snap.applied(
         batch.with_columns(

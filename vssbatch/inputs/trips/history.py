@@ -1,7 +1,7 @@
 """Survey a trip history once, so that its good trips can be scanned again without being held in memory."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -13,13 +13,13 @@ from vssbatch.errors import InputError
 from vssbatch.inputs.files.clock import DAY, LATEST, SECOND, clock_of, day_numbers
 from vssbatch.inputs.files.hints import Hinted, hints_of
 from vssbatch.inputs.files.quality import Read, named, tally
-from vssbatch.inputs.stations.directory import Directory, is_missing
 from vssbatch.inputs.stations.ids import Match, unmatched_error
 from vssbatch.inputs.stations.positions import SNAPPED, Snap, positions
 from vssbatch.inputs.stations.spellings import NAMED, Spellings
 from vssbatch.inputs.stations.station_list import rekey
-from vssbatch.inputs.trips.batches import COORDINATES, NAMES, STATIONS, station_header, trip_tables
-from vssbatch.inputs.trips.digests import COLUMNS, KEPT, NO_STATION, REASONS, UNKNOWN, Digest, digest
+from vssbatch.inputs.trips.batches import COORDINATES, NAMES, STATIONS, trip_tables
+from vssbatch.inputs.trips.digested import Digested, blank_ids, digest_files
+from vssbatch.inputs.trips.digests import KEPT, NO_STATION, REASONS, UNKNOWN, Digest
 from vssbatch.inputs.trips.ends import NOT_LISTED, Ends, match_ends, snapped
 from vssbatch.inputs.trips.hours import partial_days
 from vssbatch.inputs.trips.repeats import later_copies
@@ -27,6 +27,26 @@ from vssbatch.inputs.trips.rounding import rounding_s, spread_us
 from vssbatch.inputs.trips.survey_notes import clock_notes, left_out_notes, station_notes
 
 _DAYS = LATEST // DAY + 3
+_KEPT = pl.Schema(
+    {
+        "date": pl.Date,
+        "start_us": pl.Int64,
+        "duration_s": pl.Float64,
+        "is_timed": pl.Boolean,
+        "origin": pl.Int32,
+        "destination": pl.Int32,
+    }
+)
+_Placed = tuple[pl.DataFrame, NDArray[np.int32], NDArray[np.int32]]
+
+
+@dataclass(frozen=True)
+class Extent:
+    """A file's share of a history. `days`, since 1970, are those on which it has trips that count."""
+
+    tables: int
+    rows: int
+    days: NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -47,6 +67,8 @@ class TripSurvey:
     station_of: dict[str, int]
     repeats: NDArray[np.int64]
     checksum: str
+    extents: tuple[Extent, ...]
+    """One for each file, so that a scan opens only those that it needs."""
     snap: Snap | None = None
     """Given if any trip was put at its nearest station."""
     exceptions: tuple[dict[str, int], ...] = ()
@@ -59,16 +81,17 @@ def survey_trips(
     files: Sequence[str], timezone: str, stations: Read, snap_m: float | None = None
 ) -> TripSurvey:
     """Count every row, match the stations and find the repeats, in one pass over the files."""
-    notes: list[str] = []
-    clock, spellings, hints = clock_of(timezone), Spellings(), hints_of(files)
-    lat, lon = positions(stations.frame)
-    snap, listed = Snap(lat, lon, snap_m), _blank_ids(stations.frame)
-    tables: list[tuple[str, str]] = []
-    digests: list[Digest] = []
-    for table, batches in trip_tables(files, timezone, COLUMNS, notes):
-        digests += (digest(len(tables), snapped(b, snap, listed), spellings, clock, hints) for b in batches)
-        tables.append((table.name, station_header(table)))
-    ends = match_ends(tables, digests, spellings.known, stations.frame)
+    snap = Snap(*positions(stations.frame), snap_m)
+    digested = digest_files(files, timezone, snap, blank_ids(stations.frame))
+    return survey_digested(files, digested, timezone, stations, snap)
+
+
+def survey_digested(
+    files: Sequence[str], digested: Digested, timezone: str, stations: Read, snap: Snap
+) -> TripSurvey:
+    """`survey_trips` for files that have been read. It uses the digests up."""
+    tables, digests, notes, hints = digested.tables, digested.digests, digested.notes, hints_of(files)
+    ends = match_ends(tables, digests, digested.known, stations.frame)
     _judge_stations(digests, ends, stations.frame.height)
     by_reason = sum((np.bincount(d.verdict, minlength=6) for d in digests), np.zeros(6, np.int64))
     counts = Counter(dict(zip(REASONS, by_reason.tolist(), strict=True)))
@@ -80,6 +103,9 @@ def survey_trips(
     by_hour, checksum, first_row = np.zeros(_DAYS * 24, np.int64), 0, 0
     repeats: list[NDArray[np.int64]] = []
     no_demand: list[NDArray[np.int64]] = []
+    file_of = np.repeat(np.arange(len(files)), digested.tables_per_file)
+    rows_in = [0] * len(files)
+    days_in: list[set[int]] = [set() for _ in files]
     for each, copied in zip(digests, later_copies(digests), strict=True):
         kept, station = each.verdict == KEPT, ends.stations[each.table]
         tests = each.brief[station[each.origin[each.brief]] == station[each.destination[each.brief]]]
@@ -89,7 +115,10 @@ def survey_trips(
             counts[reason] += len(out)
             (repeats if reason == "repeated" else no_demand).append(out + first_row)
         if len(hours := each.start_s[kept] // 3600):
-            by_hour[hours.min() : hours.max() + 1] += np.bincount(hours - hours.min())
+            first, hourly = int(hours.min()), np.bincount(hours - hours.min())
+            by_hour[first : first + len(hourly)] += hourly
+            days_in[file_of[each.table]].update(((first + np.flatnonzero(hourly)) // 24).tolist())
+        rows_in[file_of[each.table]] += len(kept)
         checksum += int((each.fingerprint * each.start_s).sum(where=kept)) + each.times
         first_row += len(kept)
     per_day = by_hour.reshape(-1, 24).sum(axis=1)
@@ -114,15 +143,14 @@ def survey_trips(
         station_of=ends.station_of,
         repeats=np.concatenate(repeats),
         checksum=f"{checksum % 2**64:016x}",
+        extents=tuple(
+            Extent(count, size, np.array(sorted(own), np.int64))
+            for count, size, own in zip(digested.tables_per_file, rows_in, days_in, strict=True)
+        ),
         snap=snap if any(spelling.startswith(SNAPPED) for spelling in ends.uses) else None,
         exceptions=ends.exceptions if any(ends.exceptions) else (),
         no_demand=np.sort(np.concatenate(no_demand)),
     )
-
-
-def _blank_ids(stations: pl.DataFrame) -> list[str]:
-    """Words for "no value" that a station really has as an id."""
-    return [id_ for index in Directory(stations).columns.values() for id_ in index.exact if is_missing(id_)]
 
 
 def _judge_stations(digests: Sequence[Digest], ends: Ends, stations: int) -> None:
@@ -163,12 +191,28 @@ def kept_trips(survey: TripSurvey, dates: Sequence[date]) -> Iterator[pl.DataFra
     """The kept trips that start on these local dates, in batches and in the order of the files.
 
     Columns: `date`, `start_us` (wall time after midnight), `duration_s`, `is_timed` (that is not rounded),
-    `origin` and `destination`.
+    `origin` and `destination`. There is at least one batch. Files without such trips are not opened.
     """
-    clock = clock_of(survey.timezone)
     wanted = np.isin(np.arange(_DAYS), day_numbers(dates))
-    first_row = 0
-    for batch, origin, destination in _with_stations(survey):
+    first_row, first_table, is_empty = 0, 0, True
+    for location, extent in zip(survey.files, survey.extents, strict=True):
+        if wanted[extent.days].any():
+            file, is_empty = Hinted((location,), survey.files.hints), False
+            batches = _with_stations(survey, file, first_table)
+            if (yield from _kept_in(survey, batches, wanted, first_row)) != first_row + extent.rows:
+                raise InputError(f"{named(file)} changed while the job was running. Run it again.")
+        first_row += extent.rows
+        first_table += extent.tables
+    if is_empty:
+        yield pl.DataFrame(schema=_KEPT)
+
+
+def _kept_in(
+    survey: TripSurvey, batches: Iterator[_Placed], wanted: NDArray[np.bool_], first_row: int
+) -> Generator[pl.DataFrame, None, int]:
+    """One file's trips on the `wanted` days. Returns the position after its last row."""
+    clock = clock_of(survey.timezone)
+    for batch, origin, destination in batches:
         start = batch["started_at"].fill_null(DAY).to_numpy()
         duration = (batch["ended_at"] - batch["started_at"]).fill_null(-1).to_numpy()
         wall = clock.wall(start)
@@ -193,16 +237,15 @@ def kept_trips(survey: TripSurvey, dates: Sequence[date]) -> Iterator[pl.DataFra
                 "destination": destination,
             }
         ).filter(pl.Series(keep))
-    if first_row != sum(survey.counts.values()):
-        raise InputError(f"{named(survey.files)} changed while the job was running. Run it again.")
+    return first_row
 
 
-def _with_stations(survey: TripSurvey) -> Iterator[tuple[pl.DataFrame, NDArray[np.int32], NDArray[np.int32]]]:
+def _with_stations(survey: TripSurvey, file: Hinted, first_table: int) -> Iterator[_Placed]:
     """Every batch with its origins and destinations. Names are read again only if the ids do not tell all."""
     further = [*(COORDINATES if survey.snap else []), *(NAMES if survey.exceptions else [])]
-    spellings, listed = Spellings(), _blank_ids(survey.stations.frame)
-    exceptions = iter(survey.exceptions)
-    for _, batches in trip_tables(survey.files, survey.timezone, further, []):
+    spellings, listed = Spellings(), blank_ids(survey.stations.frame) if survey.snap else []
+    exceptions = iter(survey.exceptions[first_table:])
+    for _, batches in trip_tables(file, survey.timezone, further, []):
         own = next(exceptions, {})
         meant: list[int] = []
         for read in batches:

@@ -64,7 +64,7 @@ def ingest(files: Sequence[str], output_folder: str, timezone: str) -> Ingested:
             "timezone": timezone,
             "source_name": _file_name(location),
             "source_key": _key(location),
-            "source_sha256": storage.fingerprint(location),
+            "source_sha256": storage.sha256(location),
         }
         try:
             target = _target(output_folder, metadata)

@@ -22,12 +22,22 @@ class Files:
     def hinted(self) -> Hinted:
         return Hinted(self.locations, self.hints)
 
+    def each(self) -> list["Files"]:
+        pairs = zip(self.locations, self.fingerprints, strict=True)
+        return [Files((location,), (fingerprint,), self.hints) for location, fingerprint in pairs]
 
-def find_files(patterns: list[str], hints: Hints) -> Files | str:
-    """The files, or why they cannot be had. An outage is raised, as it is no fault of the key."""
+
+def find_files(patterns: list[str], hints: Hints, by_content: bool = False) -> Files | str:
+    """The files, or why they cannot be had. An outage is raised, as it is no fault of the key.
+
+    Unless `by_content`, files whose store lists a version are not read.
+    """
     try:
-        locations = tuple(storage.expand(patterns))
-        return Files(locations, tuple(storage.fingerprint(location) for location in locations), hints)
+        found = storage.versions(patterns)
+        marks = (
+            version if version and not by_content else storage.sha256(at) for at, version in found.items()
+        )
+        return Files(tuple(found), tuple(marks), hints)
     except OutageError:
         raise
     except InputError as error:
@@ -38,5 +48,5 @@ def read_files(
     patterns: list[str], hints: Hints, reader: Callable[..., Read], arguments: tuple[Any, ...]
 ) -> tuple[Files | str, Read | None]:
     """In one task, so that the fingerprint of a live feed is that of the very content that is read."""
-    files = find_files(patterns, hints)
+    files = find_files(patterns, hints, by_content=True)
     return files, None if isinstance(files, str) else reader(files.hinted, *arguments)
