@@ -10,7 +10,9 @@ from vssbatch.inputs.stations.status import read_status
 
 def test_a_table_gets_defaults_and_keeps_bikes_above_capacity(write, stations):
     read = read_status(write("station_id,bikes\nb,9\na,1\nz,3\na,1\nc,\n"), stations.frame)
-    assert read.frame.rows() == [(k, n, None, 0, 0, True, True, True, None) for k, n in [(0, 1), (1, 9)]]
+    assert read.frame.rows() == [
+        (k, n, None, 0, 0, True, True, True, None, None) for k, n in [(0, 1), (1, 9)]
+    ]
     assert read.counts == {"kept": 2, "unknown_station": 1, "no_bike_count": 1, "repeated": 1}
     assert "lacks 1 of 3 stations: 'c'" in read.notes[-1]
 
@@ -22,7 +24,7 @@ def test_gbfs_uses_its_own_ids_and_a_table_those_of_the_results(write, survey):
         {"station_id": "1", "num_vehicles_available": 4, "num_vehicles_disabled": 1, "is_renting": False}
     ]
     feed = json.dumps({"last_updated": "2023-01-02T23:00:00-05:00", "data": {"stations": listed}})
-    assert read_status(write(feed), stations).frame.rows() == [
+    assert read_status(write(feed), stations).frame.drop("last_reported").rows() == [
         (0, 4, None, 1, 0, True, False, True, datetime(2023, 1, 3, 4, tzinfo=UTC))
     ]
     assert read_status(write("station_id,bikes\n1,4\n"), stations).frame["station"].to_list() == [1]
