@@ -21,8 +21,8 @@ from vssbatch.engine.runs.running import new_record, supervise
 from vssbatch.engine.spec.loading import load_spec
 
 WORKERS = 2
-STATIONS = 100
-TRIPS_A_MONTH = 50_000
+STATIONS = 50
+TRIPS_A_MONTH = 20_000
 MONTHS = np.arange("2021-01", "2024-02", dtype="datetime64[M]")
 NIGHTS = 3
 JOB = """name = "night"
@@ -35,7 +35,7 @@ history_days = 56
 [inventory]
 method = "single-station"
 [reposition]
-iteration_limit = 2000
+iteration_limit = 1000
 depot = { lat = 38.9, lon = -77.0 }
 [simulate]
 days = 100
