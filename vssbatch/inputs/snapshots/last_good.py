@@ -29,7 +29,7 @@ def _within(
 ) -> pl.DataFrame:
     def read(*flags: str) -> pl.DataFrame:
         rows = read_availability(files, stations, timezone, ("in_service", "is_installed", *flags)).frame
-        return rows.filter(pl.col("time").is_between(*span))
+        return rows.filter(pl.col("time").is_between(span[0], span[1]))
 
     rows = read("is_renting", "is_returning")
     # A history has one flag for all three, but a system that is closed for the night is still installed.

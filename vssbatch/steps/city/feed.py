@@ -151,7 +151,7 @@ def written_at(locations: tuple[str, ...]) -> dt.datetime:
             raise InputError(
                 f"{storage.shown(location)}: its age cannot be told. Give the status as GBFS, which is dated."
             ) from None
-    return min(times)  # type: ignore[no-any-return]
+    return min(times)
 
 
 def recent_nights(output: str, station_lists: list[str], days: int) -> list[Night]:
