@@ -194,11 +194,11 @@ def kept_trips(survey: TripSurvey, dates: Sequence[date]) -> Iterator[pl.DataFra
     `origin` and `destination`. There is at least one batch. Files without such trips are not opened.
     """
     wanted = np.isin(np.arange(_DAYS), day_numbers(dates))
-    first_row, first_table, is_empty = 0, 0, True
+    first_row, first_table, is_empty, spellings = 0, 0, True, Spellings()
     for location, extent in zip(survey.files, survey.extents, strict=True):
         if wanted[extent.days].any():
             file, is_empty = Hinted((location,), survey.files.hints), False
-            batches = _with_stations(survey, file, first_table)
+            batches = _with_stations(survey, file, first_table, spellings)
             if (yield from _kept_in(survey, batches, wanted, first_row)) != first_row + extent.rows:
                 raise InputError(f"{named(file)} changed while the job was running. Run it again.")
         first_row += extent.rows
@@ -240,10 +240,12 @@ def _kept_in(
     return first_row
 
 
-def _with_stations(survey: TripSurvey, file: Hinted, first_table: int) -> Iterator[_Placed]:
+def _with_stations(
+    survey: TripSurvey, file: Hinted, first_table: int, spellings: Spellings
+) -> Iterator[_Placed]:
     """Every batch with its origins and destinations. Names are read again only if the ids do not tell all."""
     further = [*(COORDINATES if survey.snap else []), *(NAMES if survey.exceptions else [])]
-    spellings, listed = Spellings(), blank_ids(survey.stations.frame) if survey.snap else []
+    listed = blank_ids(survey.stations.frame) if survey.snap else []
     exceptions = iter(survey.exceptions[first_table:])
     for _, batches in trip_tables(file, survey.timezone, further, []):
         own = next(exceptions, {})
