@@ -32,7 +32,7 @@ def test_check_shows_the_steps_and_writes_nothing(tide):
 
 
 def test_a_mistake_exits_with_2_and_one_message(tide, scheduler):
-    tide.with_name("status.csv").write_text("station_id,bikes\n007,3\nB,many\n")
+    tide.with_name("status.csv").write_text("station_id,bikes\n007,few\nB,many\n")
     for command in (("check", tide), ("run", tide, "--scheduler", scheduler)):
         done = vssbatch(*command)
         assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1), done.stderr

@@ -26,7 +26,7 @@ def test_a_history_runs_with_no_preparation(run, data, tmp_path, folder, trips, 
             "output": tmp_path,
             "city": city,
             "inventory": {"method": "single-station"},
-            "simulate": {"days": 50},
+            "simulate": {"days": 1000},
         }
     )
     assert done.table("input_quality").filter(source="trips")["rows"].sum() == rows

@@ -50,9 +50,9 @@ JOBS: dict[str, dict[str, Any]] = {
 def compile_kernels(log_format: LogFormat = "text") -> None:
     """Compile the numerical kernels now, so that no run has to. Use it once after installing."""
     from vssbatch.engine.runs.running import run_spec
-    from vssbatch.models.compiled import _cache_root
+    from vssbatch.models.compiled import cache_root
 
-    if (cache := _cache_root()) is None:
+    if (cache := cache_root()) is None:
         raise RunError(
             "There is no folder to keep compiled kernels in. Set NUMBA_CACHE_DIR to a writable one."
         )

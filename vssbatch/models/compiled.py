@@ -29,7 +29,7 @@ def compiled(**options: Any) -> Callable[[F], F]:
     def decorate(function: F) -> F:
         # Numba notices edits only in a kernel's own file, so the folder is named after all that it imports.
         # It reads the setting while decorating, which leaves the caches of other packages where they are.
-        root = _cache_root()
+        root = cache_root()
         before = numba.config.CACHE_DIR
         if root:
             numba.config.CACHE_DIR = str(root / _source_digest(function.__module__))
@@ -42,7 +42,7 @@ def compiled(**options: Any) -> Callable[[F], F]:
 
 
 @cache
-def _cache_root() -> Path | None:
+def cache_root() -> Path | None:
     """A writable folder for machine code. Without one, each process compiles for itself."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or home, "vssbatch")

@@ -14,7 +14,10 @@ RUNS = Table(
         text("status", "`succeeded`: nothing else is published."),
         text("spec", "The spec as JSON, with defaults filled in, paths resolved and credentials hidden."),
         text("version", "The version of vssbatch."),
-        text("input_fingerprints", "A JSON object: the SHA-256 of each input file, by its location."),
+        text(
+            "input_fingerprints",
+            "A JSON object: each input file's SHA-256, or its store's ETag and size, by its location.",
+        ),
     ),
 )
 

@@ -156,6 +156,8 @@ class ClusterWork(Work):
 class LocalWork(Work):
     """`Work` in this process, for checking inputs without a cluster."""
 
+    keeps_results = False
+
     def __init__(self) -> None:
         self._results: dict[tuple[object, str], Any] = {}
 

@@ -1,7 +1,5 @@
 """`[city] trips`: finding and surveying the trip history."""
 
-import os
-import threading
 from collections.abc import Mapping
 from typing import Any
 
@@ -40,8 +38,7 @@ def _surveyed(job: Job, files: Files, timezone: str, stations: Read, snap_m: flo
     Digests are large, so they lie beside the checkpoints, and tasks hand on only their names.
     """
     remote = [file for file in files.each() if file.fingerprints[0].startswith(storage.VERSIONED)]
-    # Work that is done on the spot, as for `check`, must write nothing.
-    if not remote or not job.output or job.work.look(this_thread) == this_thread():
+    if not remote or not job.output or not job.work.keeps_results:
         return job.work.call(read_trips, files, timezone, stations, snap_m)
     shared = (checkpoints_folder(job.output), timezone, blank_ids(stations.frame))
     names: dict[str, str] = {}
@@ -53,10 +50,6 @@ def _surveyed(job: Job, files: Files, timezone: str, stations: Read, snap_m: flo
         names |= {file.locations[0]: name for file, name in zip(left, made, strict=True) if name}
     job.work.look(mark_used, shared[0], list(names.values()))
     return job.work.call(join_trips, files, names, *shared, stations, snap)
-
-
-def this_thread() -> tuple[int, int]:
-    return os.getpid(), threading.get_ident()
 
 
 def digest_trip_file(

@@ -22,6 +22,9 @@ class Work(Protocol):
     worker once. Results are shared, so nobody may change them.
     """
 
+    keeps_results: bool = True
+    """False for work that is done on the spot, as for `check`, which must write nothing."""
+
     def call(self, function: Callable[[*Args], T], *arguments: *Args) -> T:
         """The result of a function that depends on nothing but its arguments."""
 

@@ -47,7 +47,7 @@ def solve_formulation(
     began = perf_counter()
     # The solver's gap is relative, so a constant in the penalties would loosen it.
     least = problem.penalty.min(axis=1, keepdims=True)
-    problem, constant = replace(problem, penalty=problem.penalty - least), float(least.sum())
+    given, problem, constant = problem, replace(problem, penalty=problem.penalty - least), float(least.sum())
     check_size(problem.size, len(problem.trucks), problem.shift_s, formulation)
     plans = [idle_plan(problem)]
     if problem.trucks:
@@ -65,8 +65,9 @@ def solve_formulation(
     bound = None if found.bound is None else min(found.bound, objective)
     is_proven = bound is not None and objective - bound <= GAP * abs(objective) + TOLERANCE
     status = "converged" if found.status == "optimal" and not is_proven else found.status
-    bound = None if bound is None else bound + constant
-    return Solved(plan, status, objective + constant, bound, perf_counter() - began, found.nodes)
+    objective = check_plan(given, plan).objective
+    bound = None if bound is None else min(bound + constant, objective)
+    return Solved(plan, status, objective, bound, perf_counter() - began, found.nodes)
 
 
 def builder_for(problem: Repositioning, formulation: Formulation) -> Builder:
