@@ -21,7 +21,9 @@ def found(pattern):
     return [
         pytest.param(page, each, id=f"{page.stem}-{k}")
         for page in PAGES
-        for k, each in enumerate(re.findall(pattern, page.read_text(encoding="utf-8")))
+        for k, each in enumerate(
+            re.findall(pattern, re.sub(r"\\\n\s*", "", page.read_text(encoding="utf-8")))
+        )
     ]
 
 

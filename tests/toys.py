@@ -80,7 +80,7 @@ def repeatable_tables(output, run_id):
     assert len(files) > 3
     return {
         file.parent.name: pl.read_parquet(file)
-        .drop("run_id", "seconds", strict=False)
+        .drop("run_id", "seconds", "checked_at", strict=False)
         .write_csv()
         .splitlines()
         for file in files

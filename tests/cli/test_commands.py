@@ -2,7 +2,7 @@ import json
 import subprocess
 import sys
 
-from tests.toys import repeatable_tables, vssbatch
+from tests.toys import STATIONS, repeatable_tables, vssbatch
 
 
 def test_the_demo_plans_a_night_and_says_what_it_gains(tmp_path):
@@ -32,11 +32,11 @@ def test_check_shows_the_steps_and_writes_nothing(tide):
 
 
 def test_a_mistake_exits_with_2_and_one_message(tide, scheduler):
-    tide.with_name("status.csv").write_text("station_id,bikes\n007,few\nB,many\n")
+    tide.with_name("stations.csv").write_text(STATIONS.replace(",8\nC", ",many\nC"))
     for command in (("check", tide), ("run", tide, "--scheduler", scheduler)):
         done = vssbatch(*command)
         assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1), done.stderr
-        assert all(words in done.stderr for words in ("status.csv", "line 3", "many"))
+        assert all(words in done.stderr for words in ("stations.csv", "line 3", "many"))
 
 
 def test_a_failed_run_exits_with_1(tide, scheduler):

@@ -31,6 +31,9 @@ def test_the_other_deployments_hold_the_commands_that_are_run_here(cluster, depl
     theirs["prune"] = theirs["prune"]._replace(
         environment={key: value for key, value in environment.items() if "__CLIENT__" not in key}
     )
+    # The collector never meets the cluster, so systemd does not give it the CA.
+    ca = "DASK_DISTRIBUTED__COMM__TLS__CA_FILE"
+    theirs["collect"].environment.setdefault(ca, cluster.launches["collect"].environment[ca])
     assert theirs == cluster.launches
 
 

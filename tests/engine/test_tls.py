@@ -1,5 +1,6 @@
 """Who is let in by a scheduler that is set up as deploy/ sets it up."""
 
+import json
 import socket
 import ssl
 import time
@@ -45,7 +46,8 @@ def test_other_clients_get_a_clear_error_and_start_nothing(cluster, tide, client
     assert done.returncode == 1
     assert f"The scheduler at {address} cannot be reached" in done.stderr
     assert "distributed.comm.tls" in done.stderr and "Traceback" not in done.stderr
-    assert not (tide.parent / "results").exists()
+    (record,) = (file for file in (tide.parent / "results").rglob("*") if file.is_file())
+    assert json.loads(record.read_text())["status"] == "failed"  # For monitors. Nothing else is written.
 
 
 @pytest.mark.parametrize(("folder", "is_greeted"), [("tls", True), ("other", False), (None, False)])

@@ -51,6 +51,7 @@ def compile_kernels(log_format: LogFormat = "text") -> None:
     """Compile the numerical kernels now, so that no run has to. Use it once after installing."""
     from vssbatch.engine.runs.running import run_spec
     from vssbatch.models.compiled import cache_root
+    from vssbatch.steps.reliability.methods import warm_up
 
     if (cache := cache_root()) is None:
         raise RunError(
@@ -60,6 +61,7 @@ def compile_kernels(log_format: LogFormat = "text") -> None:
         for name, job in write_jobs(Path(folder)).items():
             logging.getLogger("vssbatch").info("Compiling for %s, on a small synthetic city", name)
             run_spec(job, None, 1)  # Through a worker, since arrays may arrive there with other flags.
+    warm_up()
     print(f"The compiled kernels are in {cache}.")
 
 

@@ -3,6 +3,7 @@
 import json
 import logging
 from collections import Counter
+from contextlib import suppress
 from itertools import chain
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
@@ -67,6 +68,8 @@ def wait(
 ) -> None:
     """Wait for a run to end, and exit as `run` would have."""
     from vssbatch.engine.runs.following import following
+    from vssbatch.engine.runs.telling import log_warnings
+    from vssbatch.results.reading import Run
 
     seen = set()
 
@@ -82,6 +85,8 @@ def wait(
         _fail(record, late, as_json)
     if record.status != "succeeded":
         _fail(record, (InputError if record.is_bad_input else RunError)(_in_words(record)), as_json)
+    with suppress(OSError, InputError):  # The run has succeeded, even if its notes cannot be read from here.
+        log_warnings(Run(record.run_id, record.output, tuple(record.tables)))
     _print(record, as_json)
 
 

@@ -57,14 +57,14 @@ def test_cancelling_stops_one_run_and_spares_another(tide, scheduler, tmp_path, 
 
 
 def test_a_failed_run_shows_its_cause(tide, scheduler):
-    tide.with_name("status.csv").write_text("station_id,bikes\n007,3\nB,many\n")
+    tide.with_name("stations.csv").write_text(toys.STATIONS.replace(",8\nC", ",many\nC"))
     run_id = submit(load_spec(tide), scheduler).run_id
     done = toys.vssbatch("wait", run_id, "--json", "--log-format", "json")
     assert done.returncode == 2
     assert json.loads(done.stdout)["status"] == "failed"
     last = [json.loads(line) for line in done.stderr.splitlines()][-1]
     assert last["level"] == "error"
-    assert "status.csv, line 3" in last["message"]
+    assert "stations.csv, line 3" in last["message"]
 
 
 def test_submit_refuses_a_missing_input_at_once(tide, scheduler):
