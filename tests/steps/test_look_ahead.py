@@ -56,7 +56,7 @@ def test_a_slowly_draining_station_is_served_in_time(tmp_path):
     tables = computed(job, {"backtest.planners": ["one-day", "auto"], "backtest.histories": 0})
     assert sum(recorded(tables, "auto", "shortages")) == 0
     assert sum(recorded(tables, "one-day", "shortages")) == 2 * 14 - 1
-    assert "each further day counting 87%" in said(tables)
+    assert "each further shift 87%" in said(tables)
 
 
 def test_the_last_shift_of_the_week_looks_at_the_weekend(tmp_path):

@@ -54,7 +54,9 @@ def routes_by_rule(problem: Repositioning, rates: StationRates, rule: Rule) -> P
     bikes, docks = problem.bikes[:stations], problem.capacity[:stations]
     drift = rule.lean * np.cumsum(rates.returns - rates.rentals, axis=1)
     lowest, highest = drift.min(axis=1, initial=0), drift.max(axis=1, initial=0)
-    usual = docks * problem.bikes.sum() / max(docks.sum(), 1)
+    # Spare bikes from the stores are wanted until the stations are half full.
+    fleet = max(bikes.sum(), min(problem.bikes.sum(), docks.sum() / 2))
+    usual = docks * fleet / max(docks.sum(), 1)
     target = np.clip(usual - (lowest + highest) / 2, 0.1 * docks, 0.9 * docks)
     spare = np.clip(np.round(rule.fill * (bikes - target)), np.minimum(bikes - docks, 0), bikes)
     is_urgent = np.where(spare > 0, docks - bikes - highest, bikes + lowest) <= rule.margin * docks
@@ -64,8 +66,9 @@ def routes_by_rule(problem: Repositioning, rates: StationRates, rule: Rule) -> P
     worth = np.append(worth, np.full(problem.size - stations, np.median(worth) if stations else 0))
     times = (problem.shift_s, problem.stop_s, problem.load_s, problem.unload_s)
     routes, drive_s = [], read_only(problem.drive_s, np.float64)
+    most = 4 * problem.size + 100
     for truck in problem.trucks:
-        nodes, change = np.full(problem.size + 2, truck.home), np.zeros(problem.size + 2, np.int64)
+        nodes, change = np.full(most, truck.home), np.zeros(most, np.int64)
         stops = _drive(drive_s, spare, worth, truck.capacity, *times, nodes, change)
         routes.append(_emptied(problem, nodes[: stops + 2], change[: stops + 2]))
     return Plan(tuple(routes))
@@ -98,10 +101,10 @@ def _drive(
             pace = worth[node] * count / (reach_s + count * (load_s + unload_s) / 2 + 1)
             if count > 0 and pace > best:
                 chosen, amount, best = node, count if spare[node] > 0 else -count, pace
-        if chosen < 0:
+        if chosen < 0 or stops + 2 == len(nodes):
             return stops
         left_s -= drive_s[here, chosen] + stop_s + max(amount, 0) * (load_s + unload_s)
-        stops, load, spare[chosen] = stops + 1, load + amount, 0
+        stops, load, spare[chosen] = stops + 1, load + amount, spare[chosen] - amount
         nodes[stops], change[stops] = chosen, amount
 
 

@@ -67,5 +67,5 @@ class Crews:
                 each if self._day.load else replace(each, load=0)
                 for each in trucks_of(self._day, area, self._starts)
             ]
-            day = DayTrucks(area, self.terms, "reactive" if planner == "rule" else self._day.policy, trucks)
+            day = DayTrucks(area, self.terms, "target" if planner == "rule" else self._day.policy, trucks)
         return Crew((rule or self._optimiser) if self._night else None, day)

@@ -20,8 +20,8 @@ from vssbatch.models.streams import stream_key
 from vssbatch.steps.backtest.lessons import Lesson
 from vssbatch.steps.reposition.look_ahead import TRIAL_ITERATIONS, quick_iterations
 
-LAST_SEARCH = 0.3
-"""The share of a night's iterations that is left after looking ahead, which takes about the rest of their time."""
+LAST_SEARCH, TRIALS, REHEARSALS = 0.3, 0.075, 0.02
+"""Shares of a night's iterations for each search of `auto`. Its simulations take about the time that is left."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,10 @@ class Optimiser:
     weights: tuple[float, float]
     penalty: Floats | None
     foresight: Foresight | None = None
+
+    def limit(self, share: float) -> int:
+        """For the look-ahead's quick searches, which find nothing in fewer than a few dozen iterations."""
+        return max(round(share * self.iterations), min(self.iterations, 40))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +75,7 @@ def plan_night(way: Rule | Optimiser, night: Night, posed: Posed, network: Netwo
     seed, iterations, penalty = stream_key(seed, f"night of {night.date}"), way.iterations, way.penalty
     if way.foresight:
         trials, iterations = (
-            quick_iterations(posed, TRIAL_ITERATIONS, iterations),
+            quick_iterations(posed, TRIAL_ITERATIONS, way.limit(TRIALS)),
             round(LAST_SEARCH * iterations),
         )
         penalty = tonights_penalty(

@@ -19,12 +19,12 @@ from vssbatch.models.simulation.street import Midnight
 from vssbatch.steps.backtest import model_check, observed, tables
 from vssbatch.steps.backtest.crews import Crews
 from vssbatch.steps.backtest.lessons import lesson_of
-from vssbatch.steps.backtest.planners import Crew, Optimiser
+from vssbatch.steps.backtest.planners import REHEARSALS, Crew, Optimiser
 from vssbatch.steps.backtest.playing import Carried, play_stretch, tuned_rule
 from vssbatch.steps.backtest.settings import USUAL_DAYS, WITH_TRUCKS, BacktestSettings, Planner
 from vssbatch.steps.backtest.stretches import RECORDED, Stretch, read_rides
 from vssbatch.steps.city.absurd import warn_if_absurd
-from vssbatch.steps.city.availability import Availability
+from vssbatch.steps.city.availability import GOOD_COVERAGE, Availability
 from vssbatch.steps.city.step import need_history
 from vssbatch.steps.city.travel import RidingStep
 from vssbatch.steps.demand.hindsight import Hindsight
@@ -41,7 +41,6 @@ Dates = tuple[dt.date, ...]
 
 TUNING_DAYS = 28
 AT_ONCE = 64
-LEAST_COVERED = 0.5
 
 
 class BacktestStep(Step[BacktestSettings]):
@@ -80,8 +79,9 @@ class BacktestStep(Step[BacktestSettings]):
         self._riding.read(self._hindsight[0].job)
         self._crews = Crews(job, self.settings, self.sections)
         availability = job.find(Availability)
-        watched = 0 if availability is None else availability.days["date"].is_in(list(self._dates)).sum()
-        self._is_watched = watched >= LEAST_COVERED * len(self._dates)
+        seen = set() if availability is None else set(availability.days["date"]) & set(self._dates)
+        self._has_snapshots = bool(seen)
+        self._is_watched = self._dates[0] in seen and len(seen) >= GOOD_COVERAGE * len(self._dates)
         self._planners = self._choose_planners(job)
 
     def _eve(self, job: Job, date: dt.date, is_off: bool) -> Hindsight:
@@ -121,7 +121,8 @@ class BacktestStep(Step[BacktestSettings]):
         if "operator" in planners and not self._is_watched:
             raise job.refuse(
                 "backtest.planners",
-                f'"operator" is inferred from `availability` in [city], which must cover the days {self._span}.',
+                f'"operator" is inferred from `availability` in [city], which must cover the first day and '
+                f"{GOOD_COVERAGE:.0%} of the days {self._span}.",
             )
         if (named := [each for each in planners if each in WITH_TRUCKS]) and not self._crews.has_trucks:
             raise job.refuse(
@@ -170,7 +171,7 @@ class BacktestStep(Step[BacktestSettings]):
                         posed,
                         state.stock,
                         network,
-                        crew.night.iterations,
+                        crew.night.limit(REHEARSALS),
                         job.seed,
                     )
                     crew = replace(crew, night=replace(crew.night, foresight=foresee(job.work, kinds, *now)))
@@ -205,7 +206,7 @@ class BacktestStep(Step[BacktestSettings]):
         self._note_assumptions(job)
 
     def _observe(self, job: Job) -> observed.Observed | None:
-        if not self._is_watched:
+        if not self._has_snapshots:
             return None
         members = job.get(Stations).members
         seen = job.work.call(observed.observe, job.get(Availability), job.get(History), self._dates, members)

@@ -59,11 +59,11 @@ def foresee(
 ) -> Foresight:
     """Value the days at the mornings that these trucks lead to, and keep the reach that then rehearses best."""
 
+    docks = np.where(stock.docks > 0, stock.docks, network.capacity)  # A station may reopen.
+
     def valued(mornings: Ints, share: float) -> tuple[DayValues, ...]:
         return tuple(
-            work.together(
-                [Call(value_day, *kind, network, stock.docks, mornings, share, seed) for kind in kinds]
-            )
+            work.together([Call(value_day, *kind, network, docks, mornings, share, seed) for kind in kinds])
         )
 
     iterations = quick_iterations(posed, REHEARSAL_ITERATIONS, limit)
@@ -106,7 +106,7 @@ def penalty_with_look_ahead(
         PenaltyUnit(f"failures over the coming days (at {foresight.failure_s / 60:.1f} rider minutes each)")
     )
     job.assume(
-        f"The trucks look ahead, with each further day counting {foresight.reach:.0%} of the one before. "
+        f"The trucks look ahead, and after each further shift {foresight.reach:.0%} of the later cost counts. "
         "That share did best in simulations of this city with these trucks."
     )
     tonight = (posed, stock, network, kinds[0][1], quick_iterations(posed, TRIAL_ITERATIONS, limit), job.seed)
