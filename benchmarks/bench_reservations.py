@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import polars as pl
 
 import vssbatch
@@ -16,12 +15,11 @@ from benchmarks.jobs import with_real_data
 from vssbatch.models.bounds.day import Day
 from vssbatch.models.bounds.full import full_program
 from vssbatch.models.bounds.passive import passive_bound
-from vssbatch.models.bounds.reservation import reservation_bound
 from vssbatch.models.chain import station_rates
 from vssbatch.models.city import City
-from vssbatch.models.communities import find_clusters
 from vssbatch.models.demand import Demand
 from vssbatch.models.inventory import best_targets, station_penalties
+from vssbatch.models.itineraries import shortest_itineraries
 from vssbatch.models.simulation import build_network, build_sampler, sample_days, simulate
 from vssbatch.models.simulation.policies import regulation
 from vssbatch.models.simulation.runs import each_day
@@ -71,36 +69,20 @@ def figures() -> Iterator[Figure]:
     yield Figure("Peak memory so far", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, "GB")
 
     small = day_of(*cities.part(city, demand, cities.busiest(demand, 40)))
-    program, generated = full_program(small), passive_bound(small, Stop(60), GAP)
+    ways = shortest_itineraries(small.network, small.trips, small.network.size**2)
+    program, generated = full_program(small, ways), passive_bound(small, Stop(60), GAP)
     full = solve(program, Stop(300))
     yield Figure(
         f"PR-LB, 40 stations, {len(small):,} trips",
         generated.lower_s,
         "s lost",
-        "the full LP",
+        "the paper's LP",
         full.objective or 0,
     )
     yield Figure(
-        "  its time", generated.seconds, "s", f"the full LP of {len(program.cost):,} columns", full.seconds
+        "  its time", generated.seconds, "s", f"the paper's LP of {len(program.cost):,} columns", full.seconds
     )
 
-    trips = np.zeros((city.size, city.size))
-    np.add.at(trips, (demand.origin, demand.destination), demand.trips_per_day)
-    cluster = cities.part(city, demand, find_clusters(trips, 30, 30, 0.5)[0])
-    days = [day_of(*cluster, number) for number in range(20)]
-    low = [passive_bound(day, Stop(60), GAP) for day in days]
-    high = [reservation_bound(day, each, Stop(55), GAP) for day, each in zip(days, low, strict=True)]
-    ours, theirs = (np.mean([each.lower_s for each in bounds]) / 3600 for bounds in (high, low))
-    yield Figure("PRP-LB, 30 stations, mean of 20 days", ours, "h", "PR-LB", theirs)
-    yield Figure(
-        "  strictly above",
-        sum(a.lower_s > (b.upper_s or 0) + 1 for a, b in zip(high, low, strict=True)),
-        "days",
-        "of",
-        20,
-    )
-    yield Figure("  certified within 0.5%", sum(each.status == "optimal" for each in high), "days", "of", 20)
-    yield Figure("  the slowest", max(a.seconds + b.seconds for a, b in zip(high, low, strict=True)), "s")
     yield from papers_tables()
 
 

@@ -3,10 +3,13 @@
 import polars as pl
 import pytest
 
+from tests.steps.test_backtest import computed, said
 from tests.toys import STATIONS, STATUS, TIDE, write_tide
 from vssbatch import InputError
 from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
+from vssbatch.models.bounds.day import Bound
+from vssbatch.steps import bounds as step
 
 POLICIES = [
     "complete",
@@ -55,6 +58,59 @@ def test_bounds_lie_below_the_same_days_simulated(run, tight):
     assert (rows["passive"] <= rows["reservation"]).all()
     assert (rows["reservation"] <= rows["excess_h"] + 1e-6).all()
     assert rows["reservation"].sum() > 0.8 * rows["excess_h"].sum() > 0
+
+
+@pytest.fixture
+def street(tmp_path):
+    """A rider walks back for a bike, is denied her dock and rides past it, which is slower than walking from home
+    would have been. That leaves a bike for the second rider's long trip."""
+    places = {"home": (0, 0), "behind": (-120, 1), "work": (1100, 2), "beyond": (1600, 0), "far": (4800, 0)}
+    files = {
+        "stations.csv": [
+            "station_id,lat,lon,capacity",
+            *(f"{k},{50 + m / 111_195},8,2" for k, (m, _) in places.items()),
+        ],
+        "status.csv": ["station_id,bikes", *(f"{k},{bikes}" for k, (_, bikes) in places.items())],
+        "trips.csv": ["started_at,ended_at,start_station_id,end_station_id"]
+        + [
+            f"2024-05-0{day} {hour}:00:00,2024-05-0{day} {hour}:{minutes}:00,{ends}"
+            for day in (6, 7, 8)
+            for hour, minutes, ends in (("09", "08", "home,work"), ("14", "17", "beyond,far"))
+        ],
+        "job.toml": [
+            'city = { timezone = "UTC", trips = "trips.csv", stations = "stations.csv", status = "status.csv" }',
+            "demand = { to = 2024-05-07 }",
+            'simulate = { days = 0, replay = { from = 2024-05-08, to = 2024-05-08 }, policies = ["complete"] }',
+            'bounds = { kinds = ["passive", "reservation"], plans = ["status"] }',
+        ],
+    }
+    for name, lines in files.items():
+        (tmp_path / name).write_text("\n".join(lines) + "\n")
+    return tmp_path / "job.toml"
+
+
+def test_the_bounds_allow_for_a_rider_who_ends_up_slower_than_on_foot(street):
+    tables = computed(street)
+    day = tables["simulated_days"].filter(plan="status").row(0, named=True)
+    assert (day["shortages"], day["denials"], day["abandoned"]) == (1, 1, 0)
+    assert tables["bounds"]["certified"].all()
+    assert (
+        0 < tables["bounds"]["excess_h"].min() <= tables["bounds"]["excess_h"].max() <= day["excess_h"] + 1e-6
+    )
+
+
+@pytest.mark.parametrize(("policy", "is_covered"), [("complete", True), ("overbooking", False)])
+def test_a_beaten_bound_is_reported_and_not_certified(street, monkeypatch, policy, is_covered):
+    monkeypatch.setattr(step, "reservation_bound", lambda *_: Bound(1e5, 1e5, "optimal", 0.0))
+    tables = computed(street, {"simulate.policies": [policy]})
+    assert tables["bounds"]["certified"].to_list() == [True, not is_covered]
+    assert (f"does not hold on 1: the policy {policy} loses less" in said(tables)) == is_covered
+    assert ("no reservation policy loses less" in said(tables)) != is_covered
+
+
+def test_the_busiest_stations_make_a_cluster(street):
+    stations = computed(street, {"clusters": {"busiest": 3}})["clusters"]["station_id"]
+    assert len(stations) == 3 and {"home", "beyond"} < set(stations)
 
 
 def test_a_bound_that_is_stopped_early_is_not_certified(run, tight):

@@ -57,7 +57,7 @@ def _chart(results: Results, plan: str) -> Chart:
     caption = f"Policies from the plan “{PLANS[plan]}” on {counted(rows['days'][0], source + ' day')}."
     if bounds:
         days = results["bounds"].filter(plan=plan, source=source)["day"].n_unique()
-        caption += f" Dashed lines are proven bounds for {days:,} of those days."
+        caption += f" Dashed lines are the bounds for {days:,} of those days."
     if not curves:
         (axes,) = charts.panels(height=1.3 + 0.35 * rows.height)
         charts.bars(

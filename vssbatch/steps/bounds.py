@@ -25,6 +25,10 @@ from vssbatch.steps.kit.work import Call
 from vssbatch.words import counted, figure
 
 MOST_STATIONS = 100
+UNCOVERED = "overbooking"
+"""It parks above capacity, which neither bound allows."""
+ROUNDING_H = 1e-5
+_DAY = ["plan", "source", "day"]
 _WORDS = {"passive": "passive regulation", "reservation": "reservation policy"}
 
 
@@ -61,7 +65,9 @@ BOUNDS = Table(
             "The bound. It is a dual bound, so it holds even if the solve stopped early.",
         ),
         flag(
-            "certified", "Whether the model's own optimum is proven to lie within the gap that was asked for."
+            "certified",
+            "Whether the model's own optimum is proven to lie within the gap that was asked for, and no simulated "
+            "policy but `overbooking` lost less that day.",
         ),
         Column(
             "gap",
@@ -129,9 +135,10 @@ class BoundsStep(Step[BoundsSettings]):
             for (plan, source, day), found in zip(cases, job.work.together(calls), strict=True)
             for kind in dict.fromkeys(settings.kinds)
         ]
-        bounds = BOUNDS.frame(rows)
-        job.add(BOUNDS, bounds)
-        _say(job, bounds, evaluation.days)
+        covered = evaluation.days.filter(pl.col("policy") != UNCOVERED)
+        bounds = _checked(BOUNDS.frame(rows), covered)
+        job.add(BOUNDS, bounds.drop("beaten_by"))
+        _say(job, bounds, covered)
 
 
 def bound_day(
@@ -163,20 +170,38 @@ def _measures(bound: Bound) -> tuple[float, bool, float | None, str, float]:
     return bound.lower_s / 3600, bound.status == "optimal", gap, bound.status, bound.seconds
 
 
+def _checked(bounds: pl.DataFrame, days: pl.DataFrame) -> pl.DataFrame:
+    """Adds `beaten_by`, the best policy of a day if it lost less than the bound, which is then not certified."""
+    best = days.group_by(_DAY).agg(pl.col("policy").sort_by("excess_h").first(), least_h=pl.min("excess_h"))
+    is_beaten = (pl.col("least_h") < pl.col("excess_h") - ROUNDING_H).fill_null(False)
+    return (
+        bounds.join(best, _DAY, "left", maintain_order="left")
+        .with_columns(certified=pl.col("certified") & ~is_beaten, beaten_by=pl.when(is_beaten).then("policy"))
+        .drop("policy", "least_h")
+    )
+
+
 def _say(job: Job, bounds: pl.DataFrame, days: pl.DataFrame) -> None:
     for (plan, source, kind), rows in bounds.group_by("plan", "source", "kind", maintain_order=True):
-        same = days.join(rows, ["plan", "source", "day"], "semi")
-        policies = (
-            same.group_by("policy", maintain_order=True)
-            .agg(pl.mean("excess_h"))
-            .sort("excess_h", maintain_order=True)
+        where = f"With the plan {plan}, on {counted(rows.height, f'{source} day')}"
+        if (beaten := rows.drop_nulls("beaten_by")).height:
+            job.warn(
+                f"{where}, the {kind} bound does not hold on {beaten.height:,}: the policy {beaten['beaten_by'][0]} "
+                f"loses less on day {beaten['day'][0]}. It is not certified there. Check the travel times for "
+                "detours that are quicker than the direct way."
+            )
+            continue
+        same = days.join(rows, _DAY, "semi").group_by("policy", maintain_order=True).agg(pl.mean("excess_h"))
+        best = "".join(
+            f" The best policy simulated that it covers, {policy}, loses {hours:,.2f}."
+            for policy, hours in same.sort("excess_h", maintain_order=True).head(1).rows()
         )
         job.say(
-            f"With the plan {plan}, on {counted(rows.height, f'{source} day')}, no {_WORDS[kind]} loses less than "
-            f"{figure(rows['excess_h'].to_numpy().mean(), 2)} rider hours a day. The best policy simulated, "
-            f"{policies['policy'][0]}, loses {policies['excess_h'][0]:,.2f}."
+            f"{where}, no {_WORDS[kind]} loses less than "
+            f"{figure(rows['excess_h'].to_numpy().mean(), 2)} rider hours a day.{best}"
         )
-    if open_days := bounds.filter(~pl.col("certified")).height:
+    if open_days := bounds.filter(~pl.col("certified"), pl.col("beaten_by").is_null()).height:
         job.warn(
-            f"{open_days} of the {bounds.height} bounds are not certified. They hold, but more time might raise them."
+            f"{open_days} of the {bounds.height} bounds are not certified: their models were not solved to the end, "
+            "so they may be lower than need be."
         )

@@ -26,6 +26,8 @@ class ClustersSettings(Settings):
     """Run the rest of the job on this cluster alone, counting from 0. Default: only list the clusters."""
     groups: list[Annotated[list[Id], Field(min_length=2)]] | None = Field(None, min_length=1)
     """Your own clusters, as lists of station ids. Default: they are found from the trips, and the busiest is 0."""
+    busiest: int | None = Field(None, ge=2)
+    """Instead, one cluster of this many stations, those where the most trips start."""
     min_stations: int = Field(6, ge=2)
     """The fewest stations of a cluster that is found."""
     max_stations: int = Field(40, ge=2, le=1000)
@@ -39,6 +41,8 @@ class ClustersSettings(Settings):
             raise ValueError(
                 f"`min_stations` ({self.min_stations}) is above `max_stations` ({self.max_stations})"
             )
+        if self.groups and self.busiest:
+            raise ValueError("give `groups` or `busiest`, not both")
         return self
 
 
@@ -74,6 +78,8 @@ class ClustersStep(Step[ClustersSettings]):
                 np.unique([job.station(stations, "clusters.groups", each) for each in group])
                 for group in settings.groups
             ]
+        elif settings.busiest:
+            groups = [np.sort(np.argsort(-trips.sum(axis=1), kind="stable")[: settings.busiest])]
         else:
             groups = job.work.call(
                 find_clusters, trips, settings.min_stations, settings.max_stations, settings.min_contained

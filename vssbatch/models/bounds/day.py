@@ -29,8 +29,23 @@ class Day:
 
     @cached_property
     def room(self) -> Ints:
-        """A station that starts above its capacity may stay there, which only lowers a bound."""
+        """The most bikes that a station can hold. One that starts above its capacity may stay there, and with more
+        bikes than docks in town a rider may have to leave hers anywhere."""
+        if (fleet := self.bikes.sum()) > self.network.capacity.sum():
+            return np.full(self.network.size, fleet)
         return np.maximum(self.network.capacity, self.bikes)
+
+    @cached_property
+    def riding_s(self) -> Floats:
+        """[rent, return]: the least time on a bike. A rider who finds no dock may come back to where she rented."""
+        ride_s = self.network.ride_s.astype(np.float64)
+        np.fill_diagonal(ride_s, np.minimum(ride_s.diagonal(), (ride_s + ride_s.T).min(axis=1)))
+        return ride_s
+
+    @cached_property
+    def onward_s(self) -> Floats:
+        """[destination, rent]: the least ride and walk that is left."""
+        return np.array([(self.riding_s + walk_s).min(axis=1) for walk_s in self.network.walk_s.T])
 
     @cached_property
     def walking_s(self) -> Floats:

@@ -1,18 +1,17 @@
-"""PR-LB as the paper writes it, with every itinerary and event. Tests and benchmarks hold the generated one to it."""
+"""PR-LB as the paper writes it, with every event of some given itineraries. Tests and benchmarks compare with it."""
 
 import numpy as np
 from scipy import sparse
 
 from vssbatch.models.bounds.day import Day
 from vssbatch.models.bounds.levels import events_of, moments
-from vssbatch.models.itineraries import shortest_itineraries
+from vssbatch.models.itineraries import Itineraries
 from vssbatch.models.solver.program import Program
 
 
-def full_program(day: Day, integer: bool = False) -> Program:
+def full_program(day: Day, ways: Itineraries, integer: bool = False) -> Program:
     """Columns: walks, itineraries, and the bikes parked and the riders waiting after each event. Costs are seconds."""
-    ways, journeys = shortest_itineraries(day.network, day.trips, day.network.size**2), len(day)
-    rides = np.arange(len(ways.journey))
+    journeys, rides = len(day), np.arange(len(ways.journey))
     events = events_of(ways, rides)
     keys, event = np.unique(moments(events.station, events.time_s), return_inverse=True)
     station = keys.real.astype(np.int64)

@@ -86,6 +86,7 @@ class Prices(NamedTuple):
     value: Floats
     fall_per_s: Floats
     highest: Floats  # [station]
+    lowest: Floats  # [station]
 
 
 def prices_of(spans: Spans, price: Floats, stations: int) -> Prices:
@@ -106,9 +107,12 @@ def prices_of(spans: Spans, price: Floats, stations: int) -> Prices:
     ramps = np.searchsorted(np.sort(moments(spans.station, spans.from_s)[is_ramp]), knots)
     ramps -= np.searchsorted(np.sort(moments(spans.station, spans.until_s)[is_ramp]), knots)
     fall_per_s = np.where(ramps > 0, np.cumsum(fall)[:-1], 0.0)
-    highest = np.zeros(stations)
-    np.maximum.at(highest, station, np.maximum(value, value + fall_per_s * np.diff(knot_s, prepend=0)))
-    return Prices(np.searchsorted(station, np.arange(stations + 1)), knot_s, value, fall_per_s, highest)
+    highest, lowest = np.zeros((2, stations))
+    earlier = value + fall_per_s * np.diff(knot_s, prepend=0)
+    np.maximum.at(highest, station, np.maximum(value, earlier))
+    np.minimum.at(lowest, station, np.minimum(value, earlier))
+    first = np.searchsorted(station, np.arange(stations + 1))
+    return Prices(first, knot_s, value, fall_per_s, highest, lowest)
 
 
 @inlined

@@ -22,7 +22,7 @@ from vssbatch.models.bounds.levels import (
     trajectories,
 )
 from vssbatch.models.bounds.pricing import cheapest
-from vssbatch.models.itineraries import Itineraries, itineraries_via
+from vssbatch.models.itineraries import Itineraries
 from vssbatch.models.solver.incremental import IncrementalLP
 from vssbatch.models.solver.program import Program
 
@@ -68,23 +68,25 @@ class Master:
         self._spans = Spans(np.empty(0, np.int64), np.empty(0), np.empty(0))
         self._weights = sparse.csr_array((0, 0))  # [row after the journeys', span]
         self._waiting: dict[int, int] = {}  # The column of each block.
-        self._known: set[tuple[int, int, int]] = set()
+        self._known: set[tuple[float, ...]] = set()
 
     def faults(self, values: Floats) -> Faults:
         day, used = self.day, values[self._events.column] > 0
         moved = self._events._replace(change=self._events.change * values[self._events.column])
         station, time_s, level = trajectories(day.bikes, joined(self._direct, picked(moved, used)))
-        below = np.flatnonzero(level < -TOLERANCE)
+        over, is_last = level - day.room[station], np.diff(station, append=-1) != 0
+        # A shortage gets its row at its last moment, or renting an instant later would evade it.
+        last_s = np.where(is_last, END_S, np.nextafter(np.roll(time_s, -1), -np.inf))
+        below = np.flatnonzero((level < -TOLERANCE) & (is_last | (np.roll(level, -1) > level)))
         below = below[np.argsort(level[below], kind="stable")]
         below = below[
             np.unique(station[below] * _BLOCKS + time_s[below] // SHORTAGE_WINDOW_S, return_index=True)[1]
         ]
-        over, is_last = level - day.room[station], np.diff(station, append=-1) != 0
         full = station[is_last & (over > TOLERANCE)]
         at = np.flatnonzero(~is_last & (over > TOLERANCE))
         queued = self._queued(Spans(station[at], time_s[at], time_s[at + 1]), over[at], values)
         return Faults(
-            Spans(station[below], time_s[below], time_s[below]),
+            Spans(station[below], last_s[below], last_s[below]),
             Spans(full, *np.full((2, len(full)), END_S)),
             *queued,
         )
@@ -129,15 +131,12 @@ class Master:
         # No block may be priced above what waiting costs. HiGHS' own duals exceed that only by its tolerance.
         spent_s = program.matrix[len(day) :].T @ levels
         levels /= spent_s[list(self._waiting.values())].max(initial=BLOCK_S) / BLOCK_S
-        stations, ride_s, walk_s = cheapest(
+        ways, ride_s, walk_s = cheapest(
             day, prices_of(self._spans, self._weights.T @ levels, day.network.size)
         )
         bound_s = (levels * program.row_lower[len(day) :]).sum() + np.minimum(ride_s, walk_s).sum()
-        worth = np.flatnonzero(ride_s < np.minimum(duals[: len(day)], 0) - WORTH_ADDING_S)
-        new = np.array(
-            [j for j in worth.tolist() if (j, *stations[:, j].tolist()) not in self._known], np.int64
-        )
-        return float(bound_s), itineraries_via(day.network, day.trips, new, *stations[:, new])
+        ways = picked(ways, ride_s < np.minimum(duals[: len(day)], 0) - WORTH_ADDING_S)
+        return float(bound_s), picked(ways, np.array([key not in self._known for key in _keys(ways)], bool))
 
     def add_columns(self, ways: Itineraries) -> None:
         column, instead = (
@@ -151,7 +150,7 @@ class Master:
         levels = _tidied(self._weights @ effects(self._spans, events, len(column)))
         positions = self.lp.add_columns(ways.excess_s, sparse.vstack([journeys, levels]))
         self._events = joined(self._events, events._replace(column=positions[events.column]))
-        self._known.update(zip(*(each.tolist() for each in ways[:3]), strict=True))
+        self._known.update(_keys(ways))
 
     def _queued(self, spans: Spans, riders: Floats, values: Floats) -> tuple[Spans, Ints, float]:
         """The stretches cut at the blocks' edges, in each station's most underpaid blocks; and all that is unpaid."""
@@ -177,6 +176,11 @@ class Master:
         begins = (np.diff(keys, prepend=-1) != 0) | (from_s != np.roll(until_s, 1))
         merged = Spans(keys[begins] // _BLOCKS, from_s[begins], until_s[np.roll(begins, -1)])
         return merged, keys[begins], float(np.maximum(unpaid_s, 0).sum())
+
+
+def _keys(ways: Itineraries) -> list[tuple[float, ...]]:
+    """The journey, its two stations and when it rents."""
+    return list(zip(*(each.tolist() for each in ways[:4]), strict=True))
 
 
 def _tidied(matrix: sparse.csr_array) -> sparse.csr_array:
