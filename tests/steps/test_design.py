@@ -82,6 +82,7 @@ def test_washington_is_read_as_published(run, data, tmp_path):
         ({"hours": ["02:00", "03:00"]}, "nothing departs"),
         ({"streets": JOBS / "town" / "zones.csv"}, "zones.csv is not GeoJSON"),
         ({"demand": JOBS / "town" / "zones.csv"}, "no column for origin_id"),
+        ({"draw": {"sites": 2}, "candidates_at_stops": True}, "design.draw.sites.*cannot be 2"),
         ({"min_trips": 100}, "no two zones have trips"),
     ],
 )

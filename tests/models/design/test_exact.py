@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from tests.models.design.towns import Town
-from vssbatch.models.design.exact import Costs, Design, check_design, design_exactly
+from vssbatch.models.design.costs import Costs
+from vssbatch.models.design.exact import Design, check_design, design_exactly
 from vssbatch.models.solving import Stop
 from vssbatch.steps.design.methods import all_choices
 
@@ -46,3 +47,13 @@ def test_the_checker_refuses_flows_that_riders_would_not_choose():
     design = Design(built, study.assign(~built), np.full(6, 20), np.full(6, 10))
     with pytest.raises(ValueError, match="would not travel"):
         check_design(study, all_choices(study), town.rules(), Costs(None, 1, 1, 1, 40), design)
+
+
+@pytest.mark.parametrize(("stations", "budget"), [(3, None), (3, 30), (None, 30), (None, 12)])
+def test_with_no_time_a_checked_design_is_still_given(stations, budget):
+    town, costs = Town(1, pairs=5), Costs(budget, 1, 1, 1, 40)
+    study, rules = town.study(), town.rules(stations)
+    rough, best = (design_exactly(study, all_choices(study), rules, costs, Stop(s)) for s in (0, 60))
+    check_design(study, all_choices(study), rules, costs, rough.solution)
+    assert rough.status == "time_limit"
+    assert -best.objective + 1e-3 >= -rough.objective >= -0.3 * best.objective

@@ -11,6 +11,8 @@ import pyomo.environ as pyo
 from vssbatch.models.arrays import Bools, Floats, Ints, require
 from vssbatch.models.design.assignment import Assignment, Study
 from vssbatch.models.design.choices import Choices
+from vssbatch.models.design.costs import Costs
+from vssbatch.models.design.fallback import rough_design
 from vssbatch.models.design.rules import Rules
 from vssbatch.models.solver.answer import SolverError
 from vssbatch.models.solver.formulations import pyomo_lock, solve_model
@@ -19,21 +21,6 @@ from vssbatch.models.solving import Solved, Stop
 MOST_ARCS = 20_000
 _VERIFYING = Stop(120)
 _TOLERANCE = 1e-4
-
-
-@dataclass(frozen=True)
-class Costs:
-    """With `returns_per_dock` above 1, returns may exceed the free docks, since bikes are taken meanwhile."""
-
-    budget: float | None
-    station: float
-    dock: float
-    vehicle: float
-    max_docks: int
-    returns_per_dock: float = 1.0
-
-    def of(self, built: Any, docks: Any, vehicles: Any) -> Any:
-        return self.station * built + self.dock * docks + self.vehicle * vehicles
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +44,12 @@ def design_exactly(
         model.aim = pyo.Objective(expr=-(model.rides if study.objective == "rides" else saved_h))
     answer = solve_model(model, stop.left(began))
     if not answer.has_solution:
-        limit = "iteration_limit" if answer.status == "iteration_limit" else "time_limit_s"
-        raise SolverError(f"The exact design ended as {answer.status} without a plan. Raise design.{limit}.")
+        if answer.status == "infeasible" or answer.status == "unbounded":
+            raise SolverError(f"The exact design ended as {answer.status}, without a plan.")
+        design = _without_solver(study, choices, rules, costs)
+        saved_s = (study.journeys.trips * (study.without_s - design.assignment.time_s)).sum()
+        value = design.assignment.rides.sum() if study.objective == "rides" else saved_s / 3600
+        return Solved(design, answer.status, -float(value), answer.bound, perf_counter() - began)
     built, docks, vehicles = (
         np.array([round(v.value or 0) for v in each.values()])
         for each in (model.built, model.docks, model.vehicles)
@@ -73,6 +64,13 @@ def design_exactly(
     design = Design(is_built, assignment, docks, vehicles)
     check_design(study, choices, rules, costs, design)
     return replace(answer.solved(design), seconds=perf_counter() - began)
+
+
+def _without_solver(study: Study, choices: list[Choices], rules: Rules, costs: Costs) -> Design:
+    built, docks, vehicles = rough_design(study, rules, costs)
+    design = Design(built, riders_response(study, choices, costs, docks, vehicles), docks, vehicles)
+    check_design(study, choices, rules, costs, design)
+    return design
 
 
 def check_design(study: Study, choices: list[Choices], rules: Rules, costs: Costs, design: Design) -> None:

@@ -112,7 +112,13 @@ def _exact(job: Job, settings: DesignSettings, study: Study, rules: Rules) -> So
             'Use "auto", or fewer sites and pairs of zones.',
         )
     stop = Stop(settings.time_limit_s, settings.iteration_limit)
-    return job.work.call(design_exactly, study, choices, rules, settings.prices(), stop)
+    solved = job.work.call(design_exactly, study, choices, rules, settings.prices(), stop)
+    if solved.status != "optimal":
+        limit = "iteration_limit" if solved.status == "iteration_limit" else "time_limit_s"
+        job.warn(
+            f"The exact model was cut short, so this design may be far from the best. Raise `design.{limit}`."
+        )
+    return solved
 
 
 def all_choices(study: Study) -> list[Choices] | None:

@@ -123,8 +123,14 @@ def _sites(
     listed = _told_apart(job, listed, fixed)
     drawn = others = listed.join(fixed, "site_id", "anti", maintain_order="left")
     if settings.draw:
+        if settings.draw.sites < fixed.height:
+            raise job.refuse(
+                "design.draw.sites",
+                f"it counts the existing stations and the sites at stops, which are {fixed.height:,}, "
+                f"so it cannot be {settings.draw.sites:,}. Raise it.",
+            )
         order = stream(settings.draw.seed, "design draw").permutation(others.height)
-        drawn = others[np.sort(order[: max(settings.draw.sites - fixed.height, 0)])]
+        drawn = others[np.sort(order[: settings.draw.sites - fixed.height])]
     left_out = {"existing": listed.height - others.height, "not_drawn": others.height - drawn.height}
     job.count_kept(
         "candidates", {"kept": drawn.height} | {reason: rows for reason, rows in left_out.items() if rows}

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from vssbatch.models.design.assignment import Objective
-from vssbatch.models.design.exact import Costs
+from vssbatch.models.design.costs import Costs
 from vssbatch.models.design.network import Riders
 from vssbatch.models.travel import DETOUR
 from vssbatch.steps.kit.settings import Clock, Date, Locations, Settings
