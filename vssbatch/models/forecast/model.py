@@ -66,8 +66,9 @@ class Model:
             np.clip(bikes, 0, np.fmax(capacity, found["bikes"])), self.spread * scale, self.reach * scale
         )
 
-    def stored(self) -> np.ndarray:
-        """The bytes of XGBoost's own format, with all else as one of its attributes."""
+    def stored(self, learnt_from: dict[str, int] | None = None) -> np.ndarray:
+        """The bytes of XGBoost's own format, with all else as its attributes."""
+        self.booster.set_attr(learnt_from=json.dumps(learnt_from or {}))
         about = {name: value for name, value in vars(self).items() if name not in ("predict", "booster")}
         self.booster.set_attr(vssbatch=json.dumps(about), format_version=str(FORMAT_VERSION))
         return np.frombuffer(self.booster.save_raw("ubj"), np.uint8)
@@ -81,6 +82,10 @@ class Model:
         if booster.attr("format_version") != str(FORMAT_VERSION):
             raise ValueError("not a model of this format")
         return cls(booster.inplace_predict, booster=booster, **json.loads(booster.attr("vssbatch") or ""))
+
+    def learnt_from(self) -> dict[str, int]:
+        """The fingerprints of its data that it was stored with. The first release stored none."""
+        return dict(json.loads(self.booster.attr("learnt_from") or "{}"))
 
     def importance(self) -> dict[str, float]:
         """Each feature's share of what the trees gain."""

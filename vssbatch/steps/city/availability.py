@@ -33,6 +33,8 @@ class Availability:
     notes: tuple[str, ...]
     days: pl.DataFrame
     """Each local `date`, with its rows as `trips`, since days are selected as for a trip history."""
+    unlisted: tuple[str, ...] = ()
+    """The stations, by the list's own id, that it gives no capacity."""
 
     def snapshots(self) -> pl.DataFrame:
         """The rows of `read_availability`. Call it within a task."""

@@ -75,7 +75,7 @@ class CityStep(Step[CitySettings]):
                 availability = job.work.call(
                     survey_availability, availability.files, settings.timezone, stations
                 )
-            job.put(replace(availability, stations=stations))
+            job.put(replace(availability, stations=stations, unlisted=self._unlisted))
         stations = history.survey.stations if history else stations
         job.count("stations", stations.counts, stations.notes)
         if availability:
@@ -110,6 +110,7 @@ class CityStep(Step[CitySettings]):
         settings, availability = self.settings, None
         stations = job.read("city.stations", patterns, read_station_list, False, settings.timezone)
         listed = stations.frame["capacity"]
+        self._unlisted = tuple(stations.frame[OWN_ID].filter(listed.is_null()))
         if settings.availability:
             files = job.files("city.availability", settings.availability)
             availability = job.work.call(survey_availability, files, settings.timezone, stations)

@@ -24,7 +24,6 @@ from vssbatch.models.forecast.model import (
 from vssbatch.models.forecast.series import STEP_S
 from vssbatch.models.streams import stream
 from vssbatch.steps.city.availability import Availability
-from vssbatch.steps.city.step import count_between
 from vssbatch.steps.forecast import store, tables
 from vssbatch.steps.forecast.history import Recorded, record
 from vssbatch.steps.forecast.settings import ForecastSettings
@@ -86,11 +85,7 @@ class ForecastStep(Step[ForecastSettings]):
             job.find(History),
         )
         holidays = settings.holidays or getattr(job.find(Calendar), "holidays", None)
-        given = (
-            job.work.call(count_between, history) if history else None,
-            weather.rows if weather else None,
-            holidays,
-        )
+        given = (history, weather.rows if weather else None, holidays)
         recorded = job.work.call(
             record, job.get(Availability), stations, *given, (settings.history_days, settings.test_days)
         )
@@ -169,7 +164,10 @@ class ForecastStep(Step[ForecastSettings]):
         self, job: Job, recorded: Recorded, tasks: dict[str, Task], folder: str
     ) -> dict[str, np.ndarray]:
         until = recorded.time_of(recorded.test)
-        kept = job.work.look(store.load_models, folder, list(tasks), until, self.settings.retrain_days)
+        found = job.work.look(store.load_models, folder, list(tasks), until, self.settings.retrain_days)
+        kept = job.work.call(store.uncorrected, found, recorded) if found else {}
+        if len(kept) < len(found):
+            job.say("The snapshots that stored models learnt from have changed, so they are trained again.")
         if kept:
             job.assume(
                 f"{counted(len(kept), 'stored model')} {'is' if len(kept) == 1 else 'are'} reused. "
@@ -208,7 +206,7 @@ class ForecastStep(Step[ForecastSettings]):
 
 def train_stored(task: Task, recorded: Recorded, seed: int) -> np.ndarray | None:
     model = train(task, recorded.series, "xgboost", seed)
-    return None if model is None else model.stored()
+    return None if model is None else model.stored(recorded.fingerprints(recorded.time_of(task.until)))
 
 
 def checked_rmse(task: Task, recorded: Recorded, learner: Learner, seed: int) -> float:

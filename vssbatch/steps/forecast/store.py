@@ -9,6 +9,7 @@ import numpy as np
 
 from vssbatch import storage
 from vssbatch.models.forecast.model import Model
+from vssbatch.steps.forecast.history import Recorded
 
 _STAMP = "%Y%m%dT%H%MZ"
 Stored = np.ndarray | None
@@ -20,10 +21,11 @@ def folder_for(output: str, purpose: object) -> str:
 
 def load_models(
     folder: str, names: list[str], until: dt.datetime, retrain_days: int
-) -> dict[str, np.ndarray]:
-    """The newest of each that is recent enough and has seen nothing from `until` on. A damaged one is passed over."""
+) -> dict[str, tuple[dt.datetime, np.ndarray]]:
+    """The newest of each that is recent enough and has seen nothing from `until` on, with the time up to which it
+    learnt. A damaged one is passed over."""
     oldest, newest = (f"{each:{_STAMP}}" for each in (until - dt.timedelta(retrain_days), until))
-    found: dict[str, np.ndarray] = {}
+    found: dict[str, tuple[dt.datetime, np.ndarray]] = {}
     for entry in sorted(storage.listing(folder), key=lambda entry: entry.name, reverse=True):
         stamp, _, name = entry.name.removesuffix(".ubj").partition("-")
         if (
@@ -34,8 +36,20 @@ def load_models(
         ):
             with suppress(ValueError, TypeError):
                 Model.restore(stored := np.frombuffer(content, np.uint8))
-                found[name] = stored
+                found[name] = dt.datetime.strptime(stamp, _STAMP).replace(tzinfo=dt.UTC), stored
     return found
+
+
+def uncorrected(
+    found: dict[str, tuple[dt.datetime, np.ndarray]], recorded: Recorded
+) -> dict[str, np.ndarray]:
+    """Those whose days, as far as the series still has them, are what they were."""
+    kept = {}
+    for name, (until, stored) in found.items():
+        now, then = recorded.fingerprints(until), Model.restore(stored).learnt_from()
+        if all(now[day] == then[day] for day in now.keys() & then.keys()):
+            kept[name] = stored
+    return kept
 
 
 def save_models(folder: str, models: dict[str, np.ndarray], until: dt.datetime) -> None:
