@@ -4,6 +4,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from itertools import product
 from multiprocessing import get_context
 
@@ -11,6 +12,9 @@ import vssbatch
 from benchmarks.harness import ROOT, Figure
 from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
+from vssbatch.models.commute.checker import check_plan
+from vssbatch.models.commute.heuristic import search_plan
+from vssbatch.models.solving import Stop
 
 NAMES = [f"SC{size}-{k}" for size, count in ((1, 4), (2, 6), (3, 1)) for k in range(1, count + 1)]
 
@@ -42,6 +46,24 @@ def table() -> Iterator[Figure]:
             )
 
 
+def repeatable() -> Iterator[Figure]:
+    """The example, by one search of a fixed length from each of four seeds."""
+    problem = check(load_spec(ROOT / "jobs" / "car2work.toml"))[0].steps[0].given.problem
+    trips = list(range(len(problem.trips)))
+    for seed in range(4):
+        held, free = (
+            check_plan(each, search_plan(seed, each, trips, Stop(600, 150)))
+            for each in (replace(problem, repeatable=True), problem)
+        )
+        yield Figure(
+            f"Repeatable, seed {seed}",
+            held.matched,
+            "matched",
+            f"with {free.stranded} stranded",
+            free.matched,
+        )
+
+
 def large() -> Iterator[Figure]:
     spec, began = (
         {"commute": {"scenario": {"commuters": 300, "workplaces": 8, "headway_s": 300}, "time_limit_s": 300}},
@@ -60,4 +82,5 @@ def large() -> Iterator[Figure]:
 def figures() -> Iterator[Figure]:
     solved((0, "auto"))  # To compile.
     yield from table()
+    yield from repeatable()
     yield from large()

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.steps.test_backtest import computed, said
 from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
 from vssbatch.errors import InputError
@@ -89,6 +90,18 @@ def test_trips_that_leave_no_time_for_each_other_are_impossible(run, office):
     )
     matches = run(job=office).table("commute_matches")
     assert matches.select("reason", "impossible_trip").rows() == [("window_too_short", 1), (None, None)]
+
+
+def test_stranded_cars_are_counted_or_ruled_out(office):
+    office["commute"]["trips"].write_text(
+        "commuter,origin,destination,earliest_departure,latest_arrival\n"
+        "a,hill,works,7:00,8:00\na,works,hill,17:00,18:00\nb,hill,works,19:00,20:00\n"
+    )
+    free, held = (computed(office, {"commute.repeatable": each}) for each in (False, True))
+    assert free["commute_matches"]["matched"].to_list() == [True, True]
+    assert "leaves 1 car stranded" in said(free)
+    assert held["commute_matches"]["matched"].to_list() == [True, False]
+    assert "No repeatable plan serves more" in said(held) and "can run again tomorrow" in said(held)
 
 
 def test_with_no_cars_the_window_is_not_blamed(run, tmp_path):

@@ -4,7 +4,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from tests.models.commute.test_matching import STOP, all_links, on_a_road, tiny
+from tests.models.commute.test_matching import STOP, all_links, on_a_road, there_and_back, tiny
 from vssbatch.models.commute.checker import check_plan
 from vssbatch.models.commute.heuristic import search_plan
 from vssbatch.models.commute.ladder import settle
@@ -47,6 +47,31 @@ def test_a_plan_is_valid_at_any_limit_and_repeatable(seed):
     at_once, later = searched(problem, 0), searched(problem, 5)
     assert check_plan(problem, at_once).matched <= check_plan(problem, later).matched >= 10
     assert later == searched(problem, 5) != searched(problem, 5, seed=1)
+
+
+def test_it_finds_most_small_repeatable_optima_and_never_more():
+    shortfalls = []
+    for problem in map(there_and_back, range(20)):
+        best = settle(problem, all_links(problem), [], 3, STOP)
+        assert best.status == "optimal"
+        shortfalls.append(-best.objective - check_plan(problem, searched(problem, 10)).value)
+    assert min(shortfalls) == 0 and shortfalls.count(0) >= 16
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_large_plan_strands_no_car_if_asked(seed):
+    problem = town(seed, 30)
+    assert check_plan(problem, searched(problem, 5)).stranded > 0
+    score = check_plan(problem, searched(replace(problem, repeatable=True), 30))
+    assert score.stranded == 0 and score.matched >= 10
+
+
+@pytest.mark.parametrize("ring", [2, 3, 4])
+def test_those_who_go_one_way_bring_back_each_others_car(ring):
+    """The last commuter would leave it at place 4."""
+    trips = [(k, k, (k + 1) % ring, 9 * k, 9 * k + 4, 4) for k in range(ring)]
+    problem = on_a_road(np.arange(5), [*trips, (ring, 0, 4, 50, 54, 4)], [(1, 0)])
+    assert {leg.trip for leg in searched(replace(problem, repeatable=True), 30)} == set(range(ring))
 
 
 def test_it_goes_on_from_a_plan():

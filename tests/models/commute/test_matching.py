@@ -110,6 +110,50 @@ def test_the_methods_equal_brute_force_with_or_without_link_reduction(seed):
     assert upper_bound(problem, dict(enumerate(methods.fewest_steps(problem)))) >= best
 
 
+def there_and_back(seed):
+    """Commuter 0 goes both ways and the others one way, so some can bring back each other's cars."""
+    rng, problem = np.random.default_rng([seed, 1]), tiny(seed)
+    first, *_, back = problem.trips
+    one_way = [first._replace(commuter=1, budget=2), back._replace(commuter=2, budget=2)]
+    trips = [
+        first,
+        *(each if rng.random() < 0.7 else own for each, own in zip(one_way, problem.trips[1:3], strict=True)),
+        back,
+    ]
+    weights = Weights.matching_first(trips, len(problem.cars), spare_car=problem.weights.spare_car)
+    return replace(problem, trips=trips, weights=weights, repeatable=True)
+
+
+def test_repeatable_plans_equal_brute_force():
+    costs, served = [], []
+    for problem in map(there_and_back, range(10)):
+        best, solved = brute_force(problem), by_every_method(problem)
+        assert [(each.status, check_plan(problem, each.solution).value) for each in solved] == [
+            ("optimal", best)
+        ] * 3
+        costs.append(brute_force(replace(problem, repeatable=False)) - best)
+        served.append(check_plan(problem, solved[0].solution).matched)
+    assert min(costs) == 0 < max(costs) and max(served) == 3
+
+
+@pytest.mark.parametrize(("seats", "stranded"), [(1, 0), (2, 2)])
+def test_only_cars_of_one_size_may_take_each_others_places(seats, stranded):
+    problem = on_a_road([0, 2], [(0, 0, 1, 0, 2, 2), (1, 1, 0, 0, 2, 2)], [(1, 0), (seats, 1)])
+    legs, repeatable = (
+        [Leg(0, "car", 0, 0, 1, 2, 0), Leg(1, "car", 1, 0, 0, 2, 1)],
+        replace(problem, repeatable=True),
+    )
+    assert check_plan(problem, legs).stranded == stranded
+    assert [each.solution for each in by_every_method(repeatable)] == [[] if stranded else legs] * 3
+    with pytest.raises(ValueError, match="ends the day where none like it starts"):
+        check_plan(repeatable, legs if stranded else legs[:1])
+
+
+def test_cars_need_not_be_back_after_the_first_rush():
+    problem = replace(on_a_road([0, 2], [(0, 0, 1, 0, 2, 2), (0, 1, 0, 9, 11, 2)], [(1,)]), repeatable=True)
+    assert len(settle(problem, all_links(problem), [], 1, STOP).solution) == 2
+
+
 def test_commuters_swap_cars_across_a_train_line():
     """Figure 21. Homes 0 and 5, workplaces 1 and 4, and stations 2 and 3; the drive between the towns is too long."""
     trips = [(0, 0, 4, 0, 8, 8), (0, 4, 0, 50, 58, 8), (1, 5, 1, 0, 8, 8), (1, 1, 5, 50, 58, 8)]

@@ -1,6 +1,6 @@
 """The check of every plan, which knows nothing of links or solvers."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -10,17 +10,18 @@ from vssbatch.models.commute.problem import ANYWHERE, NO_CAR, Commute, Leg
 
 @dataclass(frozen=True)
 class Score:
-    """`value` is the thesis' Z. Times are in steps."""
+    """`value` is the thesis' Z. Times are in steps. `stranded` cars must be moved before the plan can run again."""
 
     matched: int
     cars: int
     car_time: int
     commuter_time: int
     value: float
+    stranded: int
 
 
 def check_plan(problem: Commute, legs: list[Leg]) -> Score:
-    """Raises ValueError unless every rule of P4 holds."""
+    """Raises ValueError unless every rule of P4 holds, and a plan that must be repeatable is."""
     by_trip, riders = defaultdict(list), defaultdict[tuple[int, ...], int](int)
     trains = set(map(tuple, problem.trains.tolist()))
     for leg in sorted(legs, key=lambda leg: leg.depart):
@@ -56,13 +57,19 @@ def check_plan(problem: Commute, legs: list[Leg]) -> Score:
             "a commuter's trips overlap",
         )
     parked: dict[int, tuple[int, int]] = {}
+    began: dict[int, int] = {}
     for (car, depart, arrive, source, target), count in sorted(riders.items()):
         require(0 <= car < len(problem.cars) and count <= problem.cars[car].seats, "a car is over its seats")
         place, since = parked.get(car, (problem.cars[car].start, depart))
         require(place in (source, ANYWHERE) and since <= depart, "a car would have to move by itself")
         parked[car] = target, arrive
+        began.setdefault(car, source)
+    morning = Counter((problem.cars[car].seats, place) for car, place in began.items())
+    evening = Counter((problem.cars[car].seats, place) for car, (place, _) in parked.items())
+    stranded = (evening - morning).total()
+    require(not (problem.repeatable and stranded), "a car ends the day where none like it starts")
     car_time, weights = sum(key[2] - key[1] for key in riders), problem.weights
     commuter_time = sum(own[-1].arrive - own[0].depart for own in by_trip.values())
     value = weights.match * len(served) + weights.spare_car * (len(problem.cars) - len(parked))
     value -= weights.car_time * car_time + weights.commuter_time * commuter_time
-    return Score(len(served), len(parked), car_time, commuter_time, value)
+    return Score(len(served), len(parked), car_time, commuter_time, value, stranded)

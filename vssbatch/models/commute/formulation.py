@@ -21,6 +21,8 @@ def routing_model(problem: Commute, links: Links, pools: Pools) -> Any:
     model, rows, weights = pyo.ConcreteModel(), links.rows.tolist(), problem.weights
     _add_commuters(model, problem, links)
     _add_cars(model, problem, links, pools)
+    if problem.repeatable:
+        _bring_cars_back(model, problem, links, pools)
     driving = sum((rows[link][4] - rows[link][2]) * model.drives[pool, link] for pool, link in model.drives)
     spare = sum(map(len, pools)) - sum(model.placed.values())
     gain = weights.match * sum(model.matched.values()) + weights.spare_car * spare
@@ -186,3 +188,16 @@ def _add_cars(model: Any, problem: Commute, links: Links, pools: Pools) -> None:
     def only_so_many(m: Any, pool: int) -> Any:
         """Eqs. 4.2 and 4.3."""
         return sum(m.brought[pool, place] for place in places) <= starting(pool, ANYWHERE)
+
+
+def _bring_cars_back(model: Any, problem: Commute, links: Links, pools: Pools) -> None:
+    """Cars of one size may take each other's places overnight, whatever their pools."""
+    rows, gained = links.rows.tolist(), defaultdict(list)
+    for (pool, link), cars in model.drives.items():
+        seats = problem.cars[pools[pool][0]].seats
+        gained[seats, rows[link][1]].append(-cars)
+        gained[seats, rows[link][3]].append(cars)
+
+    @model.Constraint(list(gained))
+    def ends_as_it_began(_: Any, seats: int, place: int) -> Any:
+        return sum(gained[seats, place]) == 0

@@ -16,11 +16,13 @@ from vssbatch.models.commute.problem import Commute, Leg
 from vssbatch.models.commute.search.annealing import Kept, Room, admit, anneal, cost_of, restore
 from vssbatch.models.commute.search.network import network_of
 from vssbatch.models.commute.search.routing import Prices, labels_for
-from vssbatch.models.commute.search.traffic import BY_TRAIN, ON_FOOT, no_traffic
+from vssbatch.models.commute.search.traffic import BY_TRAIN, ON_FOOT, STRANDED, no_traffic
 from vssbatch.models.commute.seating import as_legs, seat_riders
 from vssbatch.models.solving import Stop
 
 BATCH, TRIES, POLISH_SHARE = 500, 40, 0.25
+LONGEST_RING = 4
+"""The most commuters who are admitted together, to bring back each other's cars."""
 MOVES_PER_CUBE, MOVES_PER_ITERATION = 100, 1000
 """By default the moves grow with the cube of the commuters, so that a small group is done at once."""
 CAR_PRICE, HOT, COLD = 15.0, 2.0, 0.8
@@ -58,6 +60,7 @@ def _match(search: "Search", typical: float, heats: Iterator[float]) -> None:
     share = np.interp(search.network.anywhere.sum() / len(search.problem.cars), (0, 1), RUSH_SHARES)
     rush_car = float(share) * CAR_PRICE * typical
     prices = Prices(lacking=CAR_PRICE * typical - rush_car, rush_car=rush_car, car_time=1.0)
+    prices = _with_stranding(search.problem, prices)
     search.admit_more(prices)
     for heat in heats:
         if search.matched == len(search.network.firsts):
@@ -70,18 +73,25 @@ def _polish(search: "Search", typical: float, heats: Iterator[float]) -> None:
     network, weights = search.network, search.problem.weights
     car, car_time, commuter_time = map(float, (weights.spare_car, weights.car_time, weights.commuter_time))
     alone = typical * (car_time + commuter_time) + car
-    prices = Prices(POLISH_LACKING * alone + 1, car, 0.0, car_time, commuter_time)
+    prices = _with_stranding(
+        search.problem, Prices(POLISH_LACKING * alone + 1, car, 0.0, car_time, commuter_time)
+    )
     restore(network, search.traffic, search.best)
     best = cost_of(network, search.traffic, prices)
     for heat in heats if search.matched else ():
         search.anneal(prices._replace(heat=heat * alone), best)
-        if search.fits_the_fleet() and (cost := cost_of(network, search.traffic, prices)) < best:
+        if search.can_be_driven() and (cost := cost_of(network, search.traffic, prices)) < best:
             best = cost
             search.keep()
 
 
+def _with_stranding(problem: Commute, prices: Prices) -> Prices:
+    """A stranded car costs as much as one beyond the fleet. At less, a search may never get its cars back."""
+    return prices._replace(stranded=problem.repeatable * prices.lacking)
+
+
 class Search:
-    """`traffic` is the plan in hand, which may need more cars than there are. `best` never does."""
+    """`traffic` is the plan in hand, which may need more cars than there are, or strand some. `best` breaks no rule."""
 
     def __init__(self, problem: Commute, wanted: list[int], rng: np.random.Generator) -> None:
         self.problem, self.rng = problem, rng
@@ -94,6 +104,9 @@ class Search:
             taken, waiting, before, labels_for(self.network), rng.integers(1 << 63, size=1, dtype=np.uint64)
         )
         self.matched, self.moves = 0, 0
+        days = [[problem.trips[k] for k in own] for own in problem.trips_of().values()]
+        is_one_way = {day[0].commuter: day[0].origin != day[-1].destination for day in days}
+        self.is_one_way = np.array([is_one_way[problem.trips[k].commuter] for k in self.network.firsts])
 
     def compile(self) -> None:
         prices = Prices()
@@ -127,7 +140,9 @@ class Search:
     def admit_more(self, prices: Prices) -> None:
         """While the fleet suffices, keep the plan and serve one more commuter: one who fits in, if one is found."""
         firsts = self.network.firsts
-        while self.fits_the_fleet():
+        if self.traffic.totals[STRANDED]:
+            self._close_a_ring(prices)
+        while self.can_be_driven():
             left = self.rng.permutation(firsts[self.traffic.lengths[firsts] == 0])
             if len(firsts) - len(left) > self.matched:
                 self.matched = len(firsts) - len(left)
@@ -136,8 +151,24 @@ class Search:
             if not any(admit(self.network, self.traffic, self.room, prices, *each) for each in tries):
                 return
 
-    def fits_the_fleet(self) -> bool:
-        return bool((self.traffic.brought <= self.network.anywhere).all())
+    def _close_a_ring(self, prices: Prices) -> None:
+        """A newcomer who does not come back needs others to return her car. If a few more do not, she is given up."""
+        firsts, state = self.network.firsts, (self.network, self.traffic, self.room, prices)
+        is_served = self.traffic.lengths[firsts] > 0
+        if not (self.is_one_way & is_served & (self.best.lengths[firsts] == 0)).any():
+            return
+        left = self.rng.permutation(firsts[~is_served])[:TRIES]
+        if any(admit(*state, first, True) for first in left):
+            return
+        if is_served.sum() >= self.matched + LONGEST_RING or not any(
+            admit(*state, first, False) for first in left
+        ):
+            restore(self.network, self.traffic, self.best)
+
+    def can_be_driven(self) -> bool:
+        return bool(
+            (self.traffic.brought <= self.network.anywhere).all() and not self.traffic.totals[STRANDED]
+        )
 
     def keep(self) -> None:
         self.best = Kept(self.traffic.legs.copy(), self.traffic.lengths.copy())

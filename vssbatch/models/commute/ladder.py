@@ -89,12 +89,9 @@ def _first_rush_rules_out(problem: Commute, links: Links, matches: int, stop: St
         return False
     used = np.unique(np.concatenate(list(ways.values())))
     part = Links(links.rows[used], {way: np.searchsorted(used, rows) for way, rows in ways.items()})
-    model = _counting(
-        replace(
-            problem, trips=[early.get(k, trip._replace(commuter=-1)) for k, trip in enumerate(problem.trips)]
-        ),
-        part,
-    ).model
+    morning = [early.get(k, trip._replace(commuter=-1)) for k, trip in enumerate(problem.trips)]
+    # The cars have the rest of the day to come back.
+    model = _counting(replace(problem, trips=morning, repeatable=False), part).model
     with pyomo_lock():
         model.matches.setlb(
             max(matches - len({trip.commuter for trip in trips.values()}) + len(model.matched), 0)

@@ -67,7 +67,8 @@ class Weights:
 class Commute:
     """`drive` and `walk` are steps [from, to], or NEVER. Each row of `trains` is source, depart, target and arrive.
 
-    A commuter's trips are listed in the order in which she makes them.
+    A commuter's trips are listed in the order in which she makes them. In a `repeatable` plan, each place ends the day
+    with as many cars of each size as it began with.
     """
 
     drive: Ints
@@ -76,6 +77,7 @@ class Commute:
     trips: list[Trip]
     cars: list[Car]
     weights: Weights
+    repeatable: bool = False
 
     def __post_init__(self) -> None:
         require(np.all(self.drive > 0) and np.all(self.walk > 0), "every move takes a step or more")

@@ -73,6 +73,9 @@ class CommuteSettings(Settings):
     """The cost of a step of a commuter's trip, waiting included (beta 3)."""
     car_weight: float = Field(0, ge=0, le=100_000)
     """The cost of using a car at all (beta 4). A match always outweighs all three."""
+    repeatable: bool = False
+    """Whether each place must end the day with as many cars of each size as it began with, so that the plan can run
+    again tomorrow."""
     method: Literal["auto", "direct", "decomposition"] = "auto"
     """"direct" and "decomposition" are the thesis' own, for small groups."""
     time_limit_s: float = Field(120, ge=0)

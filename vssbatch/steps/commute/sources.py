@@ -95,6 +95,7 @@ def read_given(job: Job, settings: CommuteSettings) -> Given:
         Weights.matching_first(
             wishes, cars.height, settings.car_time_weight, settings.commuter_time_weight, settings.car_weight
         ),
+        settings.repeatable,
     )
     return Given(places, trips, cars, problem)
 

@@ -85,14 +85,24 @@ class CommuteStep(Step[CommuteSettings]):
                 ]
             ),
         )
+        plan = "repeatable plan" if problem.repeatable else "plan"
         proof = (
-            "No plan serves more." if most == score.matched else f"A better plan might serve up to {most:,}."
+            f"No {plan} serves more."
+            if most == score.matched
+            else f"A better {plan} might serve up to {most:,}."
         )
         by_transit = f", and {counted(trains, 'ride')} on transit" * (trains > 0)
         job.say(
             f"{score.matched:,} of {len(rows):,} commuters are matched, with {counted(score.cars, 'car')} and "
             f"{times_s[0] / 3600:,.1f} hours of driving{by_transit}. {proof}"
         )
+        if score.stranded:
+            job.say(
+                f"The day leaves {counted(score.stranded, 'car')} stranded, to be moved before the plan can run "
+                "again. `repeatable = true` in [commute] rules that out, but may match fewer commuters."
+            )
+        elif score.cars:
+            job.say("Cars end where cars of their size start, so the plan can run again tomorrow.")
         if faults:
             job.warn(
                 f"{len(faults):,} commuters have a trip that cannot be made even alone; `commute_matches` says which."

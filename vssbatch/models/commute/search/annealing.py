@@ -13,8 +13,10 @@ from vssbatch.models.commute.search.traffic import (
     CARS,
     COMMUTER_TIME,
     RUSH_CARS,
+    STRANDED,
     Traffic,
     book,
+    can_be_driven,
     cars_lacking,
 )
 from vssbatch.models.compiled import constant, entry, inlined, inner
@@ -61,17 +63,17 @@ def anneal(network: Network, traffic: Traffic, room: Room, prices: Prices, moves
         is_kept = _recreate(network, traffic, room, prices) and cost_of(network, traffic, prices) <= limit
         _end_move(network, traffic, room, is_kept)
         cost = cost_of(network, traffic, prices)
-        if cost < to_beat and not cars_lacking(network, traffic):
+        if cost < to_beat and can_be_driven(network, traffic):
             return move + 1
     return moves
 
 
 @entry
 def admit(network: Network, traffic: Traffic, room: Room, prices: Prices, first: int, must_fit: bool) -> bool:
-    """Serve the commuter whose first trip this is. Unless she `must_fit`, that may take cars beyond the fleet."""
+    """Serve the commuter whose first trip this is. Unless she `must_fit`, that may strand cars or exceed the fleet."""
     _take_all(network, traffic, room, first, True)
-    is_served = _recreate(network, traffic, room, prices) and not (
-        must_fit and cars_lacking(network, traffic)
+    is_served = _recreate(network, traffic, room, prices) and (
+        not must_fit or can_be_driven(network, traffic)
     )
     _end_move(network, traffic, room, is_served)
     return is_served
@@ -94,6 +96,7 @@ def cost_of(network: Network, traffic: Traffic, prices: Prices) -> float:
         + prices.rush_car * totals[RUSH_CARS]
         + prices.car * totals[CARS]
         + prices.lacking * cars_lacking(network, traffic)
+        + prices.stranded * totals[STRANDED]
     )
 
 

@@ -18,8 +18,8 @@ class Network(NamedTuple):
 
     `least` is the fewest steps between two places by any mode. A row of `trains` is a target and an arrival; those
     that leave a place at a step begin at `trains_from[step * places + place]`, as `walks` do at
-    `walks_from[place]`. `seats`, `starting` (by place) and `anywhere` describe each pool of cars. `steps` are those
-    that are left; each belongs to a `rush`, an unbroken run of them, and those begin at `rush_from`.
+    `walks_from[place]`. `seats`, `starting` (by place), `anywhere` and `must_return` describe each pool of cars.
+    `steps` are those that are left; each belongs to a `rush`, an unbroken run of them, and those begin at `rush_from`.
     """
 
     origin: Ints
@@ -42,6 +42,7 @@ class Network(NamedTuple):
     seats: Ints
     starting: Ints
     anywhere: Ints
+    must_return: Bools
     steps: Ints
     rush: Ints
     rush_from: Ints
@@ -86,6 +87,7 @@ def network_of(problem: Commute, wanted: list[int], pools: Pools) -> Network:
             -1, places
         ),
         anywhere=np.array([np.sum(each == ANYWHERE) for each in starts]),
+        must_return=np.full(len(pools), problem.repeatable),
         steps=steps,
         rush=np.cumsum(is_first) - 1,
         rush_from=np.r_[np.flatnonzero(is_first), len(steps)],

@@ -31,18 +31,19 @@ from vssbatch.models.compiled import inlined, inner
 MOST_TARGETS = 24
 ANY_LURE, END_LURE, LEAVING_NOISE = 4.0, 5.0, 2.0
 """Random rewards, as multiples of the heat. They tempt a driver to pass where others might join her."""
-FROM_STEP, FROM_PLACE, CAME_BY, LEFT_AT, HOLDS = range(5)
+FROM_STEP, FROM_PLACE, CAME_BY, LEFT_AT, HOLDS, DROVE = range(6)
 
 
 class Prices(NamedTuple):
-    """`lacking` is for each car beyond the fleet, `car` for each that moves, and `rush_car` for each that a
-    rush takes."""
+    """`lacking` is for each car beyond the fleet, `car` for each that moves, `rush_car` for each that a
+    rush takes, and `stranded` for each that must return and does not."""
 
     lacking: float = 0.0
     car: float = 0.0
     rush_car: float = 0.0
     car_time: float = 0.0
     commuter_time: float = 0.0
+    stranded: float = 0.0
     heat: float = 0.0
 
 
@@ -64,7 +65,7 @@ class Labels(NamedTuple):
 
 def labels_for(network: Network) -> Labels:
     shape = int((network.latest - network.earliest).max()) + 1, len(network.drive)
-    cost, came = np.zeros(shape), np.zeros((*shape, 5), np.int64)
+    cost, came = np.zeros(shape), np.zeros((*shape, 6), np.int64)
     return Labels(cost, came, np.zeros(shape[1]), *np.zeros((4, shape[1]), np.int64))
 
 
@@ -89,11 +90,8 @@ def route(
         for here in labels.places[:places]:
             cost[step, here] = np.inf
         cost[step, origin] = LEAVING_NOISE * prices.heat * uniform(chance)
-        came[step, origin, FROM_STEP], came[step, origin, LEFT_AT], came[step, origin, HOLDS] = (
-            NONE,
-            step,
-            NONE,
-        )
+        came[step, origin, FROM_STEP], came[step, origin, LEFT_AT] = NONE, step
+        came[step, origin, HOLDS], came[step, origin, DROVE] = NONE, NONE
     for step in range(last - first):
         for here in labels.places[:places]:
             if cost[step, here] < np.inf and here != destination:
@@ -115,19 +113,34 @@ def _go_along(
     due: int,
 ) -> None:
     """All that takes no further car."""
-    _offer(labels, prices, step, here, step + 1, here, WAITING, 0.0, due, labels.came[step, here, HOLDS])
+    holds, drove = labels.came[step, here, HOLDS], labels.came[step, here, DROVE]
+    _offer(labels, prices, step, here, step + 1, here, WAITING, 0.0, due, holds, drove)
     link = traffic.heads[first + step, here]
     while link != NONE:
         pool, there = traffic.links[link, POOL], traffic.links[link, GOAL]
         if traffic.links[link, RIDERS] % network.seats[pool]:
-            _offer(labels, prices, step, here, step + network.drive[here, there], there, pool, 0.0, due, NONE)
+            _offer(
+                labels,
+                prices,
+                step,
+                here,
+                step + network.drive[here, there],
+                there,
+                pool,
+                0.0,
+                due,
+                NONE,
+                NONE,
+            )
         link = traffic.links[link, NEXT]
     node = (first + step) * len(network.drive) + here
     for train in range(network.trains_from[node], network.trains_from[node + 1]):
         there, arrive = network.trains[train, 0], network.trains[train, 1] - first
-        _offer(labels, prices, step, here, arrive, there, BY_TRAIN, 0.0, due, NONE)
+        _offer(labels, prices, step, here, arrive, there, BY_TRAIN, 0.0, due, NONE, NONE)
     for there in network.walks[network.walks_from[here] : network.walks_from[here + 1]]:
-        _offer(labels, prices, step, here, step + network.walk[here, there], there, ON_FOOT, 0.0, due, NONE)
+        _offer(
+            labels, prices, step, here, step + network.walk[here, there], there, ON_FOOT, 0.0, due, NONE, NONE
+        )
 
 
 @inlined
@@ -149,15 +162,17 @@ def _drive(
         taking = price * needs_a_car(network, traffic, pool, here, now, DAY)
         taking += prices.rush_car * needs_a_car(network, traffic, pool, here, now, rush)
         taking *= labels.came[step, here, HOLDS] != pool
+        # A car that she drove here herself is not yet counted in `missing`.
+        taking += prices.stranded * (traffic.missing[pool, here] >= (labels.came[step, here, DROVE] == pool))
         for there in labels.targets[:targets]:
             steps = network.drive[here, there]
             if step + steps + labels.ahead[there] <= due and there != here:
                 saved = price * saves_a_car(network, traffic, pool, there, now + steps, DAY)
                 saved += prices.rush_car * saves_a_car(network, traffic, pool, there, now + steps, rush)
                 extra = taking - saved + prices.car_time * steps - labels.lure[there]
-                _offer(
-                    labels, prices, step, here, step + steps, there, pool, extra, due, NONE if saved else pool
-                )
+                extra -= prices.stranded * (traffic.missing[pool, there] > 0)
+                holds = NONE if saved else pool
+                _offer(labels, prices, step, here, step + steps, there, pool, extra, due, holds, pool)
 
 
 @inlined
@@ -172,11 +187,16 @@ def _offer(
     extra: float,
     due: int,
     holds: int,
+    drove: int,
 ) -> None:
     if arrive + labels.ahead[there] <= due:
         cost, came = labels.cost[step, here] + extra + prices.commuter_time * (arrive - step), labels.came
         if cost < labels.cost[arrive, there]:
-            labels.cost[arrive, there], came[arrive, there, HOLDS] = cost, holds
+            labels.cost[arrive, there], came[arrive, there, HOLDS], came[arrive, there, DROVE] = (
+                cost,
+                holds,
+                drove,
+            )
             came[arrive, there, FROM_STEP], came[arrive, there, FROM_PLACE] = step, here
             came[arrive, there, CAME_BY], came[arrive, there, LEFT_AT] = by, came[step, here, LEFT_AT]
 
@@ -220,6 +240,7 @@ def _places(
             is_target |= traffic.heads[step, place] != NONE
         for pool in range(len(network.seats)):
             is_target |= saves_a_car(network, traffic, pool, place, first + behind, DAY)
+            is_target |= traffic.missing[pool, place] > 0
         if is_target and place != origin and place != destination:
             slot, seen = targets if targets < MOST_TARGETS else 1 + below(chance, seen), seen + 1
             if slot < MOST_TARGETS:

@@ -22,7 +22,7 @@ BY_TRAIN, ON_FOOT, WAITING = -2, -3, -4
 POOL, GOAL, RIDERS, NEXT = range(4)
 """A link's columns."""
 PEAK, FIRST_AT, LAST_AT = range(3)
-CARS, RUSH_CARS, CAR_TIME, COMMUTER_TIME, FREE_LINK = range(5)
+CARS, RUSH_CARS, CAR_TIME, COMMUTER_TIME, STRANDED, FREE_LINK = range(6)
 DAY = -1
 
 
@@ -31,7 +31,8 @@ class Traffic(NamedTuple):
 
     The `links` that cars drive from [step, place] are a list that begins at `heads`. `outflow` is departures less
     arrivals of cars at [pool, place, step], and `peaks` describes its running sum over each rush and the `DAY`.
-    `brought` counts the cars that each pool needs beyond those with a start.
+    `brought` counts the cars that each pool needs beyond those with a start. `missing` is the whole day's outflow at
+    [pool, place]. It and the total of `STRANDED` cars stay 0 unless the cars must return.
     """
 
     legs: Ints
@@ -41,6 +42,7 @@ class Traffic(NamedTuple):
     outflow: Ints
     peaks: Ints
     brought: Ints
+    missing: Ints
     totals: Ints
 
 
@@ -56,7 +58,8 @@ def no_traffic(network: Network) -> Traffic:
         outflow=np.zeros((pools, places, steps), np.int32),
         peaks=np.tile([0, NONE, steps - 1], (pools, places, len(network.rush_from), 1)),
         brought=np.zeros(pools, np.int64),
-        totals=np.zeros(5, np.int64),
+        missing=np.zeros((pools, places), np.int64),
+        totals=np.zeros(6, np.int64),
     )
 
 
@@ -88,6 +91,11 @@ def cars_lacking(network: Network, traffic: Traffic) -> int:
     for pool in range(len(network.seats)):
         lacking += max(traffic.brought[pool] - network.anywhere[pool], 0)
     return lacking
+
+
+@inlined
+def can_be_driven(network: Network, traffic: Traffic) -> bool:
+    return cars_lacking(network, traffic) + traffic.totals[STRANDED] == 0
 
 
 @inlined
@@ -134,6 +142,10 @@ def _move_car(network: Network, traffic: Traffic, pool: int, place: int, step: i
     was, peak = _find_peak(traffic, pool, place, DAY, 0, len(network.steps))
     traffic.totals[CARS] += peak - was
     traffic.brought[pool] += max(peak, starting) - max(was, starting)
+    if network.must_return[pool]:
+        missing = traffic.missing[pool, place]
+        traffic.missing[pool, place] = missing + leaving
+        traffic.totals[STRANDED] += max(missing + leaving, 0) - max(missing, 0)
 
 
 @inlined
