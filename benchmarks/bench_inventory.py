@@ -1,23 +1,39 @@
-"""`search` against single-station targets and the paper's search, on fresh sampled days and held-out recorded ones."""
+"""`search` against single-station targets and the paper's search, on fresh sampled days and held-out recorded ones.
 
-import tempfile
+All runs in one process, so that its CPU time is what a method costs.
+"""
+
+import math
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import polars as pl
 
-import vssbatch
 from benchmarks import cities
-from benchmarks.harness import Figure, measure, real_data
-from benchmarks.jobs import example_command, with_real_data
-from vssbatch.engine.cluster import connect
+from benchmarks.harness import Figure, real_data
+from vssbatch.engine.runs.driver import check
+from vssbatch.engine.spec.loading import load_spec
+from vssbatch.engine.tasks.dask_work import LocalWork
+from vssbatch.engine.tasks.progress import Progress
 from vssbatch.inputs.stations.station_list import read_stations
+from vssbatch.models.arrays import Ints
 from vssbatch.models.paired import paired_difference
-from vssbatch.models.simulation import build_network, build_sampler
+from vssbatch.models.simulation import build_network, build_sampler, simulate
 from vssbatch.models.solving import Stop
-from vssbatch.steps.inventory.methods import Guided, search_from
+from vssbatch.steps.inventory.methods import (
+    PAPER_DAYS,
+    PAPER_ITERATIONS,
+    Guided,
+    by_guided_search,
+    by_search,
+    search_from,
+)
+from vssbatch.steps.inventory.settings import InventorySettings
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import Evaluation, Goal, Penalties
+from vssbatch.steps.kit.sampled_days import EVALUATE, Sampled
 
 # Folder, trips, zone, the first day, and the first and last of the ten weekdays that are held out.
 CITIES = {
@@ -39,10 +55,16 @@ CITIES = {
     ),
     "Chicago": ("chicago-2021-01-02", "*.zip", "America/Chicago", "2021-01-01", "2021-02-15", "2021-02-28"),
 }
-MODELS = ("fitted", "poisson")
+DAYS, TUNING_DAYS = 500, 200
+PAPER_STARTS = InventorySettings().starts
+SHARINGS = ((PAPER_STARTS, PAPER_ITERATIONS), *((["single-station"], each) for each in (100, 30, 10)))
+"""The starts and iterations among which `time-search` may share its time, when that is fixed."""
+
+Timed = tuple[Ints, float]
+"""Targets, and the CPU seconds that they took."""
 
 
-def job_of(name: str, output: str) -> dict[str, Any]:
+def single_station_job(name: str) -> Job:
     """Every method may use as many bikes as half-full stations hold."""
     folder, trips, zone, first, held_out, last = CITIES[name]
     files = {
@@ -50,19 +72,37 @@ def job_of(name: str, output: str) -> dict[str, Any]:
         "stations": real_data(f"cities/{folder}/stations.csv"),
     }
     fleet = (read_stations([str(files["stations"])]).frame["capacity"] // 2).sum()
-    return {
-        "output": output,
+    spec = {
         "city": {"timezone": zone, **files},
         "demand": {"from": first, "to": str(np.datetime64(held_out) - 1)},
-        "inventory": {"fleet": fleet},
-        "simulate": {"days": 500, "replay": {"from": held_out, "to": last}},
-        "sweep": {"demand.model": MODELS, "inventory.method": ["single-station", "time-search", "search"]},
+        "inventory": {"fleet": fleet, "method": "single-station"},
+        "simulate": {"days": 0, "replay": {"from": held_out, "to": last}},
     }
+    (study,) = check(load_spec(spec))
+    study.compute(Progress(name))
+    return study.job
 
 
-def hours(days: pl.DataFrame, source: str, model: str, method: str) -> np.ndarray:
-    variant = f"demand.model={model}, inventory.method={method}"
-    return days.filter(plan="targets", source=source, variant=variant)["excess_h"].to_numpy()
+def timed(job: Job, method: str, **keys: Any) -> Timed:
+    settings = InventorySettings(method=method, fleet=job.get(Goal).fleet, **keys)
+    # Fresh `Work` remembers nothing of the runs before.
+    sampled, began = replace(Sampled.of(job), work=LocalWork()), time.process_time()
+    if method == "search":
+        found = [by_search(sampled, job.get(Penalties).values, settings)]
+    else:
+        found = by_guided_search(sampled, job.get(Goal).bikes, settings)
+    return min(found, key=lambda each: each.objective).solution, time.process_time() - began
+
+
+def time_search_within(job: Job, seconds: float, day_s: float) -> tuple[str, Timed]:
+    """With as many days as fit. The sharing is chosen on days of its own, and that choice costs it no time."""
+    tried = {}
+    for starts, iterations in SHARINGS:
+        days = math.ceil(seconds / day_s / iterations / len(starts))
+        name = f"time-search, {len(starts)} x {iterations} iterations of {days} days"
+        tried[name] = timed(job, "time-search", starts=starts, days=days, iteration_limit=iterations)
+    plans = np.array([bikes for bikes, _ in tried.values()])
+    return list(tried.items())[Sampled.of(job).excess_h(plans, "tuning", TUNING_DAYS).mean(axis=1).argmin()]
 
 
 def paired(name: str, ours: np.ndarray, baseline: str, theirs: np.ndarray) -> Figure:
@@ -71,47 +111,27 @@ def paired(name: str, ours: np.ndarray, baseline: str, theirs: np.ndarray) -> Fi
     return Figure(name, ours.mean(), unit, baseline, theirs.mean())
 
 
-def quality(scheduler: str, jobs: dict[str, dict[str, Any]]) -> Iterator[Figure]:
-    recorded: dict[tuple[str, str], list[np.ndarray]] = {}
-    for name, job in jobs.items():
-        days = vssbatch.run(job, scheduler=scheduler).table("simulated_days")
-        for model in MODELS:
-            ours, alone, papers = (
-                hours(days, "sampled", model, m) for m in ("search", "single-station", "time-search")
-            )
-            case = f"{name}, {model}, sampled"
-            yield paired(case, ours, "single-station", alone)
-            yield paired(case, ours, "time-search", papers)
-        ours = hours(days, "recorded", "fitted", "search")
-        for model, method in (
-            ("fitted", "single-station"),
-            ("poisson", "single-station"),
-            ("poisson", "search"),
-            ("poisson", "time-search"),
-        ):
-            theirs = hours(days, "recorded", model, method)
-            yield paired(f"{name}, recorded", ours, f"{method}, {model}", theirs)
-            recorded.setdefault((method, model), []).append(np.array([ours, theirs]))
-    for (method, model), parts in recorded.items():
-        ours, theirs = np.hstack(parts)
-        yield paired("All three, recorded", ours, f"{method}, {model}", theirs)
-
-
-def curves_for_trucks(scheduler: str, output: str) -> Iterator[Figure]:
-    sweep = {"sweep.reposition.trucks": [2, 4, 8], "sweep.inventory.curves": ["network", "single-station"]}
-    overrides = sweep | {"reposition.iteration_limit": 20_000, "reposition.method": "heuristic"}
-    days = vssbatch.run(
-        with_real_data("washington", output), scheduler=scheduler, output=output, overrides=overrides
-    ).table("simulated_days")
-    for source in ("sampled", "recorded"):
-        hours = [
-            each["excess_h"].to_numpy()
-            for each in days.filter(plan="repositioned", source=source).partition_by("variant")
-        ]
-        for trucks, ours, theirs in zip((2, 4, 8), hours[::2], hours[1::2], strict=True):
+def judged(job: Job, case: str, ours: Timed, others: dict[str, Timed]) -> Iterator[Figure]:
+    sampled, plans = Sampled.of(job), np.array([bikes for bikes, _ in (ours, *others.values())], np.int32)
+    sources = {
+        "sampled": sampled.excess_h(plans, EVALUATE, DAYS),
+        "recorded": simulate(sampled.network, plans, job.get(Evaluation).recorded).excess_s / 3600,
+    }
+    for source, hours in sources.items():
+        for (name, (_, seconds)), theirs in zip(others.items(), hours[1:], strict=True):
             yield paired(
-                f"{trucks} trucks on network curves, {source}", ours, "on single-station curves", theirs
+                f"{case} in {ours[1]:.1f} s, {source}", hours[0], f"{name} in {seconds:.1f} s", theirs
             )
+
+
+def quality(name: str) -> Iterator[Figure]:
+    job = single_station_job(name)
+    for method in ("search", "time-search"):  # To compile.
+        timed(job, method, days=2, iteration_limit=1)
+    ours, papers = timed(job, "search"), timed(job, "time-search")
+    day_s = papers[1] / (len(PAPER_STARTS) * PAPER_ITERATIONS * PAPER_DAYS)
+    others = {"single-station": (job.get(Goal).bikes, 0.0), "the paper's time-search": papers}
+    yield from judged(job, f"{name}, search", ours, others | dict([time_search_within(job, ours[1], day_s)]))
 
 
 def papers_setting_s() -> float:
@@ -128,11 +148,6 @@ def papers_setting_s() -> float:
 
 
 def figures() -> Iterator[Figure]:
-    with tempfile.TemporaryDirectory() as scratch:
-        jobs = {name: job_of(name, scratch) for name in CITIES}
-        with connect(None, 2) as client:
-            yield from quality(client.scheduler.address, jobs)
-            yield from curves_for_trucks(client.scheduler.address, scratch)
-        alone = example_command("washington", f"{scratch}/alone", "reposition.trucks=0", "simulate.days=2")
-        yield Figure("Washington from its files to searched targets", measure(alone).seconds, "s")
+    for name in CITIES:
+        yield from quality(name)
     yield Figure("The paper's setting", papers_setting_s(), "s")
