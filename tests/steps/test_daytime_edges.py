@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from tests.steps.test_backtest import computed
 from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
 from vssbatch.errors import InputError
@@ -84,3 +85,45 @@ def test_a_forecaster_that_cannot_learn_is_not_silently_replaced(tide):
     keys = {"hours": ["23:10", "24:00"], "training_days": 8, "forecaster": "linear", "policies": ["thesis"]}
     with pytest.raises(InputError, match="too few to learn from"):
         notes(tide, {"dispatch": keys | {"days": 1}})
+
+
+@pytest.mark.parametrize("policy", ["auto", "thesis", "reactive", "target"])
+def test_live_trucks_start_from_their_positions_and_keep_their_commitments(tide, policy):
+    tide.write_text(CITY + "detour = 1\ndrive_kmh = 36\n" + DEMAND)
+    live = [
+        {"lat": 38.899, "lon": -77, "load": 20},
+        {"lat": 38.93, "lon": -77, "load": 3, "bound_for": "007"},
+    ]
+    keys = {
+        "dispatch.now": "07:30",
+        "dispatch.policy": policy,
+        "dispatch.live": live,
+        "dispatch.unload_s": 40,
+    }
+    stops = computed(tide, NOW | keys | {"dispatch.service_level": 0.999})["dispatch_stops"]
+    free, bound = (stops.filter(truck=number) for number in (0, 1))
+    assert (free["station_id"][0], bound["station_id"][0]) == ("B", "007")
+    assert "007" not in free["station_id"]
+    # A thousandth of a degree of latitude is 111.2 m, which takes 11.12 s.
+    assert [free["arrive_s"][0], bound["arrive_s"][0]] == pytest.approx([4 * 11.12, 30 * 11.12], rel=1e-2)
+    assert 0 < bound["unloaded"][0] == 3 - bound["on_board"][0]
+
+
+def test_a_later_stop_waits_for_the_bikes_of_the_one_before(tide):
+    tide.write_text(CITY + "detour = 1\ndrive_kmh = 36\n" + DEMAND)
+    keys = {"now": "07:30", "days": 0, "trucks": 1, "at": "C", "load": 20, "unload_s": 40}
+    stops = computed(tide, {"city.status": "status.csv", "dispatch": keys})["dispatch_stops"]
+    stay_s, drive_s = 300 + 40 * stops["unloaded"][:-1], 11_120 * stops["lat"].diff()[1:].abs()
+    assert stay_s.max() > 300
+    assert stops["arrive_s"].diff()[1:].to_list() == pytest.approx((stay_s + drive_s).to_list(), abs=1)
+
+
+def test_snapshots_alone_give_the_next_stops_but_no_days(tide):
+    watch(tide).write_text(CITY.replace('trips = "trips.csv"', 'availability = "history.csv"'))
+    (tide.parent / "status.csv").write_text("station_id,bikes\n007,2\nB,2\nC,8\nD,6\n")
+    tables = computed(tide, NOW | {"dispatch.now": "07:30", "date": "2023-03-24"})
+    stops, ahead = tables["dispatch_stops"], tables["dispatch_needs"].filter(horizon_minutes=60)
+    assert np.sign(ahead["expected"].to_numpy() - [2, 2, 8, 6]).tolist() == [-1, -1, 1, 1]
+    assert set(stops.filter(pl.col("unloaded") > 0)["station_id"]) == {"007", "B"}
+    with pytest.raises(InputError, match="whole days need `trips`"):
+        notes(tide, NOW | {"dispatch.days": 1})

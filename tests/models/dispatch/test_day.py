@@ -45,7 +45,14 @@ def test_without_trucks_the_day_is_the_plain_simulators(days):
 
 @pytest.mark.parametrize(
     ("policy", "divert"),
-    [("reactive", False), ("random", True), ("thesis", False), ("thesis", True), ("auto", False)],
+    [
+        ("reactive", False),
+        ("target", False),
+        ("random", True),
+        ("thesis", False),
+        ("thesis", True),
+        ("auto", False),
+    ],
 )
 def test_bikes_are_conserved_trucks_are_never_overloaded_and_riders_gain(days, policy, divert, monkeypatch):
     loads, serve = [], Day._serve
@@ -66,7 +73,7 @@ def test_bikes_are_conserved_trucks_are_never_overloaded_and_riders_gain(days, p
         )
 
 
-@pytest.mark.parametrize("policy", ["reactive", "thesis", "auto"])
+@pytest.mark.parametrize("policy", ["reactive", "target", "thesis", "auto"])
 def test_later_trips_change_no_earlier_move(days, policy):
     first, cut = days.offsets[1], np.searchsorted(days.start_s[: days.offsets[1]], 9.5 * 3600)
     one, other = (
@@ -76,6 +83,14 @@ def test_later_trips_change_no_earlier_move(days, policy):
         for end in (first, cut)
     )
     assert one != other and one[:6] == other[:6] and any(one[:6])
+
+
+@pytest.mark.parametrize("policy", ["reactive", "target", "thesis", "auto"])
+def test_a_truck_handles_no_more_bikes_than_its_hours_allow(days, policy):
+    def most_before_the_last_stop(**terms):
+        return max(np.abs(day.moved[:-1]).sum() for day, _, _ in play(policy, days, trucks=1, **terms))
+
+    assert 0 < most_before_the_last_stop(load_s=900, unload_s=900) <= 5 * 4 < most_before_the_last_stop()
 
 
 def test_nobody_is_diverted_who_does_not_accept(days):

@@ -9,7 +9,7 @@ from vssbatch.models.arrays import Bools, Ints, require
 from vssbatch.models.dispatch.diversion import Diversion, divert
 from vssbatch.models.dispatch.needs import Needs
 from vssbatch.models.dispatch.policies import Dispatcher
-from vssbatch.models.dispatch.problem import Call, Policy, Prospect, Truck, claimed, possible
+from vssbatch.models.dispatch.problem import Policy, Prospect, Truck, claimed, possible
 from vssbatch.models.dispatch.watching import Watcher
 from vssbatch.models.forecast.series import STEP_S
 from vssbatch.models.simulation.diversions import riding, send_to
@@ -61,7 +61,8 @@ class Day:
         self.trucks = [replace(truck, route=[]) for truck in self.trucks if self.policy != "none"]
         homes = [truck.station for truck in self.trucks]
         due_s, is_driving, seen = np.full(len(homes), float(terms.from_s)), np.zeros(len(homes), bool), []
-        for tick_s in range(0, int(terms.until_s), TICK_S):
+        first_s = 0 if self.watcher else int(terms.from_s // TICK_S) * TICK_S
+        for tick_s in range(first_s, int(terms.until_s), TICK_S):
             self._act_before(tick_s, due_s, is_driving)
             self.simulator.resume(tick_s)
             if self.watcher and not tick_s % STEP_S:
@@ -123,10 +124,8 @@ class Day:
         is_taken, by_thesis = claimed(self.trucks, len(bikes)), self.policy in ("thesis", "random")
         if by_thesis:
             truck.route = truck.route or dispatcher.by_thesis(self._needs(now_s), truck, is_taken)
-        elif self.policy == "reactive":
-            truck.route = dispatcher.by_threshold(bikes, truck, is_taken)
         else:
-            truck.route = dispatcher.by_lookahead(now_s, bikes, truck, is_taken)[:1]
+            truck.route = dispatcher.route(self.policy, now_s, bikes, truck, is_taken)[:1]
         if not truck.route:
             return dispatcher.terms.idle_s if by_thesis else LOOK_AGAIN_S
         drive_s = float(dispatcher.area.drive_s[truck.station, truck.route[0].station])
@@ -137,18 +136,16 @@ class Day:
         """Bikes change hands on arrival. Only the thesis' drivers keep to the amounts that they set out with."""
         dispatcher, bikes = self.dispatcher, self.simulator.state.bikes
         call = truck.route.pop(0)
-        if self.policy == "reactive":
-            call = Call(call.station, dispatcher.to_half(bikes, truck))
-        elif self.policy == "auto":
-            call = dispatcher.by_lookahead(
-                now_s, bikes, truck, claimed(self.trucks, len(bikes)), is_there=True
-            )[0]
+        if self.policy not in ("thesis", "random"):
+            call = dispatcher.route_from(self.policy, now_s, bikes, truck, claimed(self.trucks, len(bikes)))[
+                0
+            ]
         left = possible(call.bikes, truck, bikes[call.station], dispatcher.area.capacity[call.station])
         bikes[call.station] += left
         truck.load -= left
         require(0 <= truck.load <= truck.capacity and bikes[call.station] >= 0, "a truck did the impossible")
         self.moved.append(left)
-        return dispatcher.terms.stop_s if left else LOOK_AGAIN_S / 4
+        return dispatcher.terms.stay_s(left) if left else LOOK_AGAIN_S / 4
 
     def _needs(self, now_s: float) -> Needs:
         dispatcher, bikes = self.dispatcher, self.simulator.state.bikes

@@ -32,9 +32,16 @@ class Rhythm:
             .copy()
         )
 
-    def by(self, time_s: float) -> Floats:
-        slot, share = divmod(min(time_s / SLOT_S, 2 * SLOTS - 1), 1)
-        return (1 - share) * self.totals[:, int(slot)] + share * self.totals[:, int(slot) + 1]
+    def by(self, times_s: Floats) -> Floats:
+        """[rentals or returns, time, station]."""
+        slot, share = np.divmod(np.minimum(times_s / SLOT_S, 2 * SLOTS - 1), 1)
+        slot, share = slot.astype(np.int64), share[:, None]
+        return (1 - share) * self.totals[:, slot] + share * self.totals[:, slot + 1]
+
+    def drift(self, now_s: float, slots: int) -> Floats:
+        """[slot from now, station]: the bikes that riders will have added by its start."""
+        rentals, returns = self.by(now_s + SLOT_S * np.arange(slots))
+        return returns - rentals - (returns[0] - rentals[0])
 
     def rates(self, first: int, slots: int) -> StationRates:
         rentals, returns = np.maximum(np.diff(self.totals[:, first : first + slots + 1], axis=1), 0)
@@ -42,9 +49,8 @@ class Rhythm:
 
     def prospect(self, now_s: float, bikes: Ints, capacity: Ints, horizons_s: tuple[int, ...]) -> Prospect:
         """From the mean rates alone."""
-        rentals, returns = np.array(
-            [self.by(now_s + each) - self.by(now_s) for each in horizons_s]
-        ).transpose(1, 0, 2)
+        totals = self.by(now_s + np.array([0, *horizons_s]))
+        rentals, returns = totals[:, 1:] - totals[:, :1]
         return Prospect(
             np.clip(bikes + returns - rentals, 0, np.maximum(capacity, bikes)),
             np.sqrt(np.maximum(rentals + returns, 0)),

@@ -7,12 +7,12 @@ import numpy as np
 
 from vssbatch.models.arrays import Bools, Floats, Ints
 
-Policy = Literal["none", "reactive", "random", "thesis", "auto"]
+Policy = Literal["none", "reactive", "target", "random", "thesis", "auto"]
 
 
 @dataclass(frozen=True)
 class Terms:
-    """Table 3 of the thesis, the reactive rule's thresholds, and how riders take to diversion."""
+    """Table 3 of the thesis, how riders take to diversion, and the settings of the other policies."""
 
     from_s: float = 7 * 3600
     until_s: float = 21 * 3600
@@ -31,6 +31,19 @@ class Terms:
     divert: bool = False
     acceptance: float = 1.0
     threshold: float = 0.2
+    load_s: float = 0
+    unload_s: float = 0
+    target_hours: float = 2
+    tolerance: float = 0.05
+    search_stops: int = 3
+    least_rate: float = 0.08
+    """Under `auto`, a truck stays where it is unless it saves riders this many seconds for each of its own."""
+    imbalance_s: float = 0.5
+    """What it pays, times the square, for each bike by which it ends away from half full."""
+
+    def stay_s(self, left: int) -> float:
+        """The time for a stop that leaves so many bikes; negative to take some."""
+        return self.stop_s + max(left * self.unload_s, -left * self.load_s)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +55,15 @@ class Area:
     is_near: Bools
     is_open: Bools
 
+    def reach_s(self, truck: "Truck") -> Floats:
+        return self.drive_s[truck.station] if truck.away_s is None else truck.away_s
+
+    def legs_s(self, truck: "Truck", nodes: Ints) -> Floats:
+        """The driving times between some stations, of which the first stands for the truck."""
+        legs_s = self.drive_s[nodes[:, None], nodes].astype(np.float64)
+        legs_s[0] = self.reach_s(truck)[nodes]
+        return legs_s
+
 
 class Call(NamedTuple):
     """A stop, and the bikes to leave there; negative to take some."""
@@ -52,10 +74,13 @@ class Call(NamedTuple):
 
 @dataclass
 class Truck:
+    """One that is between stations has `away_s`, its driving time to each."""
+
     capacity: int
     load: int
     station: int
     route: list[Call] = field(default_factory=list)
+    away_s: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +100,5 @@ def claimed(trucks: list[Truck], stations: int) -> Bools:
 
 def possible(bikes: int, truck: Truck, there: int, capacity: int) -> int:
     """As much of a call as the truck and the station allow."""
-    return int(
-        np.clip(bikes, -min(there, truck.capacity - truck.load), min(truck.load, max(capacity - there, 0)))
-    )
+    most_taken, most_left = min(there, truck.capacity - truck.load), min(truck.load, max(capacity - there, 0))
+    return int(min(max(bikes, -most_taken), most_left))

@@ -32,19 +32,18 @@ def pose_tour(area: Area, terms: Terms, needs: Needs, truck: Truck, is_taken: Bo
     need, scale = np.clip(needs.moves[0], -truck.capacity, truck.capacity), np.maximum(area.capacity, 1)
     is_needy = np.abs(need) >= terms.min_need
     is_candidate = (is_needy | (needs.spare + needs.room > 0)) & area.is_open & ~is_taken
-    is_candidate &= (area.drive_s[truck.station] + terms.stop_s <= terms.max_route_s) & (
-        np.arange(len(need)) != truck.station
-    )
+    is_candidate &= area.reach_s(truck) + terms.stop_s <= terms.max_route_s
+    is_candidate[truck.station] &= truck.away_s is not None
     own = np.append(truck.station, np.flatnonzero(is_candidate))
     scale = scale if terms.utility == "ratio" else np.ones(len(need))
     around = (area.is_near[own] * (np.abs(needs.moves).sum(axis=0) / scale)).sum(axis=1)
     return Tour(
         own,
-        ~is_needy[own] & (own != truck.station),
+        ~is_needy[own] & (np.arange(len(own)) > 0),
         np.where(is_needy, need, -needs.spare)[own],
         np.where(is_needy, need, needs.room)[own],
         is_needy[own] * ((np.abs(need) / scale)[own] + around),
-        area.drive_s[np.ix_(own, own)].astype(np.float64),
+        area.legs_s(truck, own),
         terms.gamma / terms.max_route_s,
         float(terms.stop_s),
         float(terms.max_route_s),

@@ -31,6 +31,7 @@ from vssbatch.steps.kit.recorded_days import recorded_days
 from vssbatch.steps.kit.sampled_days import EVALUATE, Sampled
 
 DAYS_A_TASK = 5
+RULE_KEYS = {"reactive": ("threshold",), "target": ("target_hours", "tolerance")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +64,8 @@ def simulate_policies(
     for policy in dict.fromkeys(["none", *settings.policies]):
         trained = trained_forecaster(job, settings, sampled, start) if policy == "thesis" else None
         # What a policy ignores is left at its default, so that the variants of a sweep share its days.
-        terms = dispatcher.terms
-        plain = Terms(terms.from_s, terms.until_s, stop_s=terms.stop_s, threshold=terms.threshold)
+        keys = ("from_s", "until_s", "stop_s", "load_s", "unload_s", *RULE_KEYS.get(policy, ()))
+        plain = Terms(**{key: getattr(dispatcher.terms, key) for key in keys})
         own = dispatcher if policy in ("thesis", "random") else replace(dispatcher, terms=plain)
         for source, (days, labels) in sources.items():
             batches = [

@@ -7,7 +7,7 @@ import polars as pl
 
 from vssbatch.models.arrays import Ints, require
 from vssbatch.models.dispatch.policies import Dispatcher
-from vssbatch.models.dispatch.problem import Policy, Prospect, Truck, claimed
+from vssbatch.models.dispatch.problem import Call, Policy, Prospect, Truck, claimed, possible
 
 
 def next_stops(
@@ -18,33 +18,37 @@ def next_stops(
     bikes: Ints,
     forecasts: pl.DataFrame | None,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The rows of `dispatch_stops` and of `dispatch_needs`, by `station` number. Trucks choose in turn."""
+    """The rows of `dispatch_stops` and of `dispatch_needs`, by `station` number. Trucks choose in turn, and
+    one that has a route keeps its first station."""
     dispatcher = replace(dispatcher, terms=replace(dispatcher.terms, until_s=np.inf))
-    prospect, routed, rows = _prospect(dispatcher, now_s, bikes, forecasts), list[Truck](), []
+    prospect, routed, rows = _prospect(dispatcher, now_s, bikes, forecasts), list(trucks), []
     needs = dispatcher.needs(now_s, prospect)
     for number, truck in enumerate(trucks):
-        is_taken = claimed(routed, len(bikes))
-        if policy == "thesis":
+        is_taken = claimed(routed[:number] + routed[number + 1 :], len(bikes))
+        if truck.route:
+            station = truck.route[0].station
+            bound = replace(truck, station=station, away_s=dispatcher.area.reach_s(truck))
+            if policy == "thesis":
+                need = needs.moves[0, station]
+                route = [
+                    Call(station, possible(need, truck, bikes[station], dispatcher.area.capacity[station]))
+                ]
+            else:
+                route = dispatcher.route_from(policy, now_s, bikes, bound, is_taken)
+        elif policy == "thesis":
             route = dispatcher.by_thesis(needs, truck, is_taken)
         else:
-            route = (
-                dispatcher.by_lookahead(now_s, bikes, truck, is_taken)
-                if policy == "auto"
-                else dispatcher.by_threshold(bikes, truck, is_taken)
-            )
-        routed.append(replace(truck, route=route))
-        here, load, time_s = truck.station, truck.load, -dispatcher.terms.stop_s
+            route = dispatcher.route(policy, now_s, bikes, truck, is_taken)
+        routed[number] = replace(truck, route=route)
+        away_s, load, time_s = dispatcher.area.reach_s(truck), truck.load, 0.0
         for stop, (station, left) in enumerate(route):
-            time_s, here, load = (
-                time_s + dispatcher.terms.stop_s + dispatcher.area.drive_s[here, station],
-                station,
-                load - left,
-            )
+            time_s, load = time_s + away_s[station], load - left
             require(
                 0 <= load <= truck.capacity and dispatcher.area.is_open[station] and not is_taken[station],
                 "a stop cannot be made",
             )
             rows.append((number, stop, station, float(time_s), max(-left, 0), max(left, 0), load))
+            away_s, time_s = dispatcher.area.drive_s[station], time_s + dispatcher.terms.stay_s(left)
     schema = dict.fromkeys(
         ("truck", "stop", "station", "arrive_s", "loaded", "unloaded", "on_board"), pl.Int64
     ) | {"arrive_s": pl.Float64}

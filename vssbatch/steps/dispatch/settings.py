@@ -19,6 +19,19 @@ Counts = Annotated[
 ]
 
 
+class LiveTruck(Settings):
+    """A truck as it is now."""
+
+    lat: float = Field(ge=-90, le=90)
+    """Its latitude."""
+    lon: float = Field(ge=-180, le=180)
+    """Its longitude."""
+    load: int = Field(ge=0, le=200)
+    """Bikes on board."""
+    bound_for: Id | None = None
+    """The station that it is committed to. That stays its first stop, and no other truck is sent there."""
+
+
 class DispatchSettings(Settings):
     """Trucks during the day: their next stops from `status`, and whole simulated days under each policy."""
 
@@ -35,14 +48,20 @@ class DispatchSettings(Settings):
         | None
     ) = None
     """The station where the trucks start, or one for each. Default: the most central."""
+    live: Annotated[list[LiveTruck], Field(min_length=1)] | None = None
+    """Each truck's position and load, for the next stops. Simulated days still start from `at` and `load`."""
     hours: list[Clock] = Field(default=["07:00", "21:00"], min_length=2, max_length=2)
     """When they work."""
     stop_s: float = Field(_USUAL.stop_s, ge=1)
-    """The time for a stop, whatever its number of bikes."""
+    """The time for a stop, besides that for its bikes."""
+    load_s: float = Field(_USUAL.load_s, ge=0, le=3600)
+    """The time to load one bike."""
+    unload_s: float = Field(_USUAL.unload_s, ge=0, le=3600)
+    """The time to unload one."""
     now: Clock | None = None
     """The local time that `status` shows. Default: that of a live status or of `status.at`; else no next
     stops are given."""
-    policy: Literal["auto", "thesis", "reactive"] = "auto"
+    policy: Literal["auto", "thesis", "reactive", "target"] = "auto"
     """Which policy gives the next stops."""
     days: int = Field(100, ge=0, le=100_000)
     """Sampled days to simulate."""
@@ -55,6 +74,10 @@ class DispatchSettings(Settings):
     "targets" and "half"."""
     threshold: float = Field(_USUAL.threshold, ge=0, lt=0.5)
     """For "reactive": a truck comes when bikes or free docks are down to this share."""
+    target_hours: float = Field(_USUAL.target_hours, gt=0, le=24)
+    """For "target": a station's target allows for its usual rise and fall over so many hours."""
+    tolerance: float = Field(_USUAL.tolerance, ge=0, le=1)
+    """For "target": a truck comes when a station is off its target by this share of its docks."""
     forecaster: Literal["xgboost", "linear", "neural-network", "rates"] = "xgboost"
     """For "thesis", as are the keys below. "rates" is the demand's mean drift, and needs no training."""
     training_days: int = Field(28, ge=8, le=200)
@@ -91,7 +114,7 @@ class DispatchSettings(Settings):
     def _count_trucks(cls, given: object) -> object:
         lists = [
             each
-            for key in ("truck_capacity", "load", "at")
+            for key in ("truck_capacity", "load", "at", "live")
             if isinstance(given, dict) and isinstance(each := given.get(key), list)
         ]
         return {"trucks": max(map(len, lists)), **given} if lists and isinstance(given, dict) else given
@@ -105,7 +128,18 @@ class DispatchSettings(Settings):
                 raise ValueError(f"`{key}` lists {len(listed)} trucks, but `trucks` is {self.trucks}")
         if any(load > size or not size for size, load in self.fleet()):
             raise ValueError("a truck has no room, or its `load` is above its `truck_capacity`")
+        if self.live:
+            self._check_live(self.live)
         return self
+
+    def _check_live(self, live: list[LiveTruck]) -> None:
+        if len(live) != self.trucks:
+            raise ValueError(f"`live` must list all {self.trucks} trucks, but has {len(live)}")
+        if any(truck.load > size for truck, (size, _) in zip(live, self.fleet(), strict=True)):
+            raise ValueError("a `load` in `live` is above that truck's `truck_capacity`")
+        promised = [truck.bound_for for truck in live if truck.bound_for]
+        if len(set(promised)) < len(promised):
+            raise ValueError("two trucks in `live` are bound for one station. Drop one `bound_for`")
 
     def is_for_today(self) -> bool:
         return self.days == 0 and self.replay is None

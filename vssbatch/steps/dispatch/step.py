@@ -10,16 +10,19 @@ import polars as pl
 from vssbatch.earth import distances_m
 from vssbatch.models.city import City
 from vssbatch.models.demand import Demand
-from vssbatch.models.dispatch.policies import Dispatcher, know
+from vssbatch.models.dispatch.policies import Dispatcher, know, know_rates
 from vssbatch.models.dispatch.problem import Area, Truck
 from vssbatch.models.forecast.series import STEP_S
 from vssbatch.steps.city.absurd import warn_if_absurd
+from vssbatch.steps.city.availability import Availability
 from vssbatch.steps.city.travel import check_coverage, driving_times
 from vssbatch.steps.demand.replay import replayed_dates
 from vssbatch.steps.dispatch import tables
 from vssbatch.steps.dispatch.days import simulate_policies
+from vssbatch.steps.dispatch.live import locate, released
 from vssbatch.steps.dispatch.now import next_stops
 from vssbatch.steps.dispatch.settings import DispatchSettings
+from vssbatch.steps.dispatch.snapshots import from_snapshots
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Calendar, History, Inventory, Outlook, Stations, Streets, Tonight
 from vssbatch.steps.kit.settings import clock, clock_s
@@ -47,45 +50,63 @@ class DispatchStep(Step[DispatchSettings]):
         )
 
     def needs(self) -> tuple[type, ...]:
-        return (Stations, Streets, City, Demand, Calendar, History)
+        return (Stations, Streets, Calendar, *(() if self._has_only_snapshots() else (City, Demand, History)))
+
+    def _has_only_snapshots(self) -> bool:
+        city = self.sections.get("city")
+        return bool(city and city.availability and not city.trips)
 
     def describe(self) -> str:
         return f"{self.settings.trucks} daytime trucks, on {self.settings.days + len(self._dates):,} simulated days"
 
     def read(self, job: Job) -> None:
         settings, stations, streets = self.settings, job.get(Stations), job.get(Streets)
+        if self._has_only_snapshots() and (settings.days or settings.replay):
+            raise job.refuse(
+                "dispatch.replay" if settings.replay else "dispatch.days",
+                "whole days need `trips` in [city]. For the next stops from snapshots alone, set `days = 0` "
+                "and no `replay`.",
+            )
+        self._live = locate(job, settings.live or (), settings.fleet())
         self._dates = replayed_dates(job, "dispatch.replay", settings.replay) if settings.replay else ()
         self._starts = [job.station(stations, "dispatch.at", each) for each in settings.at or ()]
-        check_coverage(job, streets.given, "drive_s", np.isfinite(streets.lat), stations.ids.to_list())
+        for column in ("drive_s", *(("ride_s", "walk_s") if self._has_only_snapshots() else ())):
+            check_coverage(job, streets.given, column, np.isfinite(streets.lat), stations.ids.to_list())
 
     def compute(self, job: Job) -> None:
-        settings, terms, city = self.settings, self.settings.terms(), job.get(City)
-        area = job.work.call(area_of, city, job.get(Streets), terms.neighbourhood_m)
-        knowledge = job.work.call(know, job.get(Demand), city, terms.service_level, terms.horizons_s[0])
-        trucks = trucks_of(settings, area, self._starts)
-        dispatcher, tonight = Dispatcher(area, terms, knowledge), job.find(Tonight)
-        if tonight and (settings.now or tonight.taken_at):
-            self._route_now(
-                job,
-                replace(dispatcher, area=replace(area, is_open=tonight.is_open & area.is_open)),
-                trucks,
-                tonight,
-            )
-        elif settings.now or not (settings.days or self._dates):
+        settings, terms, tonight = self.settings, self.settings.terms(), job.find(Tonight)
+        self._zone = ZoneInfo(
+            job.get(Availability).timezone if self._has_only_snapshots() else job.get(History).survey.timezone
+        )
+        now = settings.now or (
+            tonight and tonight.taken_at and f"{tonight.taken_at.astimezone(self._zone):%H:%M}"
+        )
+        now_s = clock_s(now) if tonight and now else None
+        if now_s is None and (settings.now or settings.live or not (settings.days or self._dates)):
             raise job.refuse(
                 "dispatch.now", "the next stops need `status` in [city], and the time that it shows."
             )
+        service = (terms.service_level, terms.horizons_s[0])
+        if now_s is not None and self._has_only_snapshots():
+            city, rates = from_snapshots(job, self.sections["city"].walk_kmh, now_s)
+            knowledge = job.work.call(know_rates, rates, city, *service)
+        else:
+            city = job.get(City)
+            knowledge = job.work.call(know, job.get(Demand), city, *service)
+        area = job.work.call(area_of, city, job.get(Streets), terms.neighbourhood_m)
+        dispatcher, trucks = Dispatcher(area, terms, knowledge), trucks_of(settings, area, self._starts)
+        if tonight and now_s is not None:
+            area = replace(area, is_open=tonight.is_open & area.is_open)
+            out = released(job, self._live, area) or trucks
+            self._route_now(job, replace(dispatcher, area=area), out, tonight, now_s)
         if settings.days or self._dates:
             self._simulate(job, dispatcher, trucks)
 
-    def _route_now(self, job: Job, dispatcher: Dispatcher, trucks: list[Truck], tonight: Tonight) -> None:
-        stations, outlook, zone = (
-            job.get(Stations),
-            job.find(Outlook),
-            ZoneInfo(job.get(History).survey.timezone),
-        )
+    def _route_now(
+        self, job: Job, dispatcher: Dispatcher, trucks: list[Truck], tonight: Tonight, now_s: int
+    ) -> None:
+        stations, outlook, zone = job.get(Stations), job.find(Outlook), self._zone
         taken_at = tonight.taken_at and tonight.taken_at.astimezone(zone)
-        now_s = clock_s(self.settings.now or f"{taken_at:%H:%M}")
         if taken_at and job.service_day and job.service_day.date != taken_at.date():
             job.warn(
                 f"The status is of {taken_at.date()}, but the demand is that of {job.service_day.date}. "

@@ -8,7 +8,7 @@ from vssbatch.models.paired import paired_difference
 from vssbatch.results.schema import DATE, INTEGER, LAT, LON, NUMBER, STATION_ID, Column, Table, text
 
 _SCENARIO = (
-    text("policy", "`none`, `reactive`, `random`, `thesis` or `auto`."),
+    text("policy", "`none`, `reactive`, `target`, `random`, `thesis` or `auto`."),
     text("source", "`sampled` or `recorded`."),
 )
 _MEASURES = (

@@ -1,7 +1,7 @@
 """Each period's net demand: from the user's table, from trips, or from snapshots alone."""
 
 import datetime as dt
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -13,15 +13,15 @@ from vssbatch.models.demand_fit.choice import day_weights
 from vssbatch.models.demand_fit.closures import open_days
 from vssbatch.models.reliability.fitting import Family, fit_counts
 from vssbatch.models.reliability.net_demand import Flows, NetDemand, net_demand, sampled_demand
-from vssbatch.models.reliability.snapshots import HOURS, Changes, fit_hours, fit_period
+from vssbatch.models.reliability.snapshots import HOURS, fit_period
 from vssbatch.steps.city.availability import Availability
+from vssbatch.steps.city.snapshot_flows import LEAST_WATCHED_H, as_changes, fit_snapshots
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import History
 
 Spans = tuple[tuple[int, int], ...]
 HOURLY: Spans = tuple((3600 * hour, 3600 * (hour + 1)) for hour in range(HOURS))
 HALF_LIFE_DAYS = 28
-LEAST_WATCHED_H = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +50,7 @@ def from_trips(history: History, dates: tuple[dt.date, ...], spans: Spans, famil
 def from_snapshots(
     availability: Availability, members: Ints | None, dates: tuple[dt.date, ...], spans: Spans, family: Family
 ) -> Fitted:
-    capacity = availability.stations.frame["capacity"].to_list()
-    rows, left_out = bike_changes.reports(availability.snapshots(), capacity, availability.timezone)
-    fit = fit_hours(as_changes(bike_changes.consecutive(rows, dates)), len(capacity))
+    fit, rows, left_out = fit_snapshots(availability, dates)
     flows = [
         fit_period(fit, *span, as_changes(bike_changes.over_period(rows, dates, *span)), family)
         for span in spans
@@ -61,7 +59,7 @@ def from_snapshots(
     hourly = np.array(
         [(each.rentals, each.returns) for each in (fit.flows(*span, dispersion) for span in HOURLY)]
     )
-    own = np.arange(len(capacity)) if members is None else members
+    own = np.arange(len(fit.drift)) if members is None else members
     flows = [Flows(each.rentals[own], each.returns[own], each.dispersion[own]) for each in flows]
     unwatched = np.flatnonzero(fit.watched_h[own].sum(axis=1) < LEAST_WATCHED_H)
     return Fitted(
@@ -73,10 +71,6 @@ def from_snapshots(
         unwatched,
         tuple(np.flatnonzero(fit.watched_h.sum(axis=0) == 0).tolist()),
     )
-
-
-def as_changes(rows: pl.DataFrame) -> Changes:
-    return Changes(**{each.name: rows[each.name].to_numpy() for each in fields(Changes)})
 
 
 def by_period(job: Job, key: str, rows: pl.DataFrame, starts: list[str]) -> list[pl.DataFrame]:
