@@ -9,7 +9,7 @@ import numpy as np
 
 from vssbatch.models.arrays import Floats
 from vssbatch.models.bounds.day import Day
-from vssbatch.models.bounds.levels import Prices, price_at
+from vssbatch.models.bounds.levels import Prices, picked, price_at
 from vssbatch.models.compiled import entry, inlined
 from vssbatch.models.itineraries import Itineraries
 from vssbatch.models.simulation.network import Network
@@ -19,7 +19,7 @@ from vssbatch.models.simulation.timetable import Trips
 def cheapest(day: Day, prices: Prices) -> tuple[Itineraries, Floats, Floats]:
     """The direct ride unless another beats both it and walking; and the cost of that ride, and of walking, above the
     direct ride's."""
-    ways = Itineraries(*(np.array(each) for each in day.direct))
+    ways = picked(day.direct, np.arange(len(day)))  # A copy, for the search to write in.
     ride_s, direct_s = np.empty((2, len(day)))
     onward_s = day.onward_s.copy()
     _credit_returns(day.network, np.ascontiguousarray(day.riding_s.T), prices.highest, onward_s)
