@@ -67,14 +67,18 @@ def paris(output: str) -> Iterator[Figure]:
     done = measure(example_command("velib-reliability", output))
     yield Figure("Paris, fitted and planned", done.seconds, "s")
     yield Figure("  its largest process", done.peak_gb, "GB")
-    plans, solves = (
+    plans, solves, trucks, routes = (
         pl.read_parquet(Path(output, t, f"{json.loads(done.output)['run_id']}.parquet"))
-        for t in ("reliability", "solves")
+        for t in ("reliability", "solves", "truck_reliability", "repositioning")
     )
-    for plan, solve in zip(plans.to_dicts(), solves.to_dicts(), strict=True):
+    for plan, solve in zip(plans.to_dicts(), solves.filter(step="reliability").to_dicts(), strict=True):
         name = f"  {plan['period_start']}, {plan['vehicles_moved']} bikes moved"
         yield Figure(name, plan["mean_after"], "mean reliability", "before", plan["mean_before"])
-        yield Figure("    its cost", solve["objective"], "", "the bound", solve["bound"] or 0)
+        yield Figure("    its cost", solve["objective"], "", "the bound", solve["bound"])
+    yield Figure(
+        "  20 trucks for 3 hours", trucks["after"][0], "mean reliability", "before", trucks["before"][0]
+    )
+    yield Figure("    their driving", routes["driving_s"][0] / 3600, "h")
 
 
 def calibration(name: str) -> Iterator[Figure]:

@@ -9,11 +9,18 @@ import polars as pl
 import pytest
 from scipy import stats
 
+from tests.models.reliability.test_redistribution import town
+from tests.steps.test_backtest import computed
 from vssbatch import InputError
 from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
+from vssbatch.engine.tasks.dask_work import LocalWork
+from vssbatch.models.reliability.net_demand import Target
+from vssbatch.models.repositioning import Repositioning, Truck, check_plan
+from vssbatch.models.solving import Stop
 from vssbatch.steps.kit.products import Stations
 from vssbatch.steps.reliability.description import station_flows
+from vssbatch.steps.reposition import aiming
 
 JOBS = Path(__file__).parents[2] / "jobs"
 MORNING = {"reliability.periods": [["07:00", "08:00"], ["09:00", "10:30"]], "reliability.target": 0.7}
@@ -101,6 +108,46 @@ def test_trucks_can_work_to_the_curves(run):
     ]
     assert done.table("repositioning")["reached_penalty"][0] == pytest.approx(4 - reached.sum())
     assert reached.min() > 0.9
+    row = done.table("truck_reliability").row(0, named=True)
+    assert (row["after"], row["travel_cost_per_s"]) == (pytest.approx(reached.product()), 0.0001)
+
+
+def test_trucks_aim_for_the_target_unless_driving_has_a_given_price(tide):
+    def night(target, **keys):
+        aim = {
+            "reposition.objective": "reliability",
+            "reliability.scope": "mean",
+            "reliability.target": target,
+        }
+        rows = computed(tide, MORNING | aim | {f"reposition.{key}": value for key, value in keys.items()})
+        return rows["truck_reliability"].row(0, named=True) | rows["repositioning"].row(0, named=True)
+
+    high, met = night(0.9), night(0.01)
+    short, dear = night(0.9, shift_s=60), night(0.9, travel_cost_per_s=1)
+    assert [row["complete"] for row in (high, met, short, dear)] == [True, True, False, False]
+    assert high["after"] == pytest.approx(1 - high["reached_penalty"] / 4)
+    assert high["driving_s"] > met["driving_s"] == dear["driving_s"] == 0
+
+
+def test_a_lower_target_takes_less_driving_in_a_large_town():
+    moves, demand = town(0, 120)
+    penalty = 1 - demand.curves(moves.capacity, moves.most_bikes)
+    trucks = (Truck(20, 0),) * 3
+    problem = Repositioning(
+        moves.bikes, moves.capacity, penalty, 200 * (moves.pair_cost - 10), trucks, 18000, 30, 30, 1
+    )
+    work, stop, driving_s = LocalWork(), Stop(600, 1500), []
+    for level in (0.95, 0.98):
+        aim = aiming.Aim(Target("mean", level), demand, moves.capacity, moves.bikes, np.arange(120))
+        priced, trial = aiming.price_driving(work, problem, aim, stop, 0)
+        solved = aiming.nearer_the_aim(
+            priced, aim, aiming.carry_on(work, priced, trial, Stop(600, 2), 0, True), trial
+        )
+        checked = check_plan(priced, solved.solution)
+        assert level <= 1 - checked.penalty / 120
+        assert solved.bound <= solved.objective == pytest.approx(checked.objective)
+        driving_s.append(checked.driving_s.sum())
+    assert 0 < driving_s[0] < driving_s[1]
 
 
 def test_the_car_share_job_compares_every_method_period_after_period(run, tmp_path):
@@ -129,6 +176,7 @@ def test_paris_is_read_as_it_is(run, data, tmp_path):
         "reliability.method": "none",
         "reliability.transit": data / "transit/paris/idfm_rail_stations.csv.gz",
         "reliability.realizations": 100,
+        "reposition.trucks": 0,
     }
     done = run(files | quick, JOBS / "velib-reliability.toml")
     busiest = done.table("station_flows").filter(pl.col("rank") <= 20)

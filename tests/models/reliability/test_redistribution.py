@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 
 from vssbatch.engine.tasks.dask_work import LocalWork
-from vssbatch.models.reliability.formulation import least_cost_bound, plain_states
+from vssbatch.models.reliability.annealing import anneal_moves
+from vssbatch.models.reliability.bound import least_cost_bound
+from vssbatch.models.reliability.greedy import greedy_moves, moves_to
 from vssbatch.models.reliability.needs import dropped_demand
 from vssbatch.models.reliability.net_demand import (
     Flows,
@@ -150,21 +152,60 @@ def test_a_complete_plan_reaches_its_target_in_simulation_and_apportionment_cost
     assert 0 < costs["exact"] <= min(costs["apportionment"], costs["cone-generation"]) + 1e-6
 
 
-def test_the_hub_bound_never_exceeds_the_optimum():
-    for seed in range(3):
-        problem, demand = town(seed, 9)
-        states = plain_states(problem, demand.curves(problem.capacity, problem.most_bikes), 0.96 * 9)
-        optimum = planned("exact", problem, demand, 0.96, "mean")[0].objective
-        assert 0.4 * optimum <= least_cost_bound(problem, states, 1, STOP) <= optimum + 1e-6
+def test_the_bound_never_exceeds_brute_force_whatever_the_scores_and_costs():
+    shares = []
+    for seed in range(40):
+        rng, (problem, _) = np.random.default_rng(seed), tiny(seed)
+        # Costs far from the triangle inequality, so that it can pay for a station both to give and to take.
+        problem = replace(
+            problem,
+            bikes=rng.integers(0, problem.capacity + 2),
+            pair_cost=problem.pair_cost**3,
+            vehicle_cost=float(seed % 3),
+        )
+        score = rng.random(problem.levels.shape)
+        plans = [(score[range(3), bikes].sum(), cost, bikes) for bikes, cost in every_plan(problem)]
+        required = (plans[0][0] + max(total for total, _, _ in plans)) / 2
+        _, optimum, bikes = min((each for each in plans if each[0] >= required), key=lambda each: each[1])
+        bound = least_cost_bound(problem, score, required, moves_to(problem, bikes), Stop(60, 3))
+        assert 0 <= bound <= optimum + 1e-6
+        shares += [bound / optimum] if optimum else []
+    assert len(shares) > 15
+    assert np.mean(shares) > 0.4
+
+
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_the_milp_lies_between_the_bound_and_the_annealing(seed):
+    problem, demand = town(seed, 9)
+    score, optimum = (
+        demand.curves(problem.capacity, problem.most_bikes),
+        planned("exact", problem, demand, 0.96, "mean")[0],
+    )
+    posed = (problem, score, 0.96 * 9, greedy_moves(problem, score, 0.96 * 9), Stop(60, 20))
+    assert optimum.status == "optimal"
+    assert 0.6 * optimum.objective <= least_cost_bound(*posed) <= optimum.objective + 1e-6
+    annealed = anneal_moves(*posed, seed)
+    assert optimum.objective - 1e-6 <= annealed.objective <= 1.1 * optimum.objective
+    assert annealed.solution == anneal_moves(*posed, seed).solution
+
+
+@pytest.mark.parametrize(("stations", "scope"), [(9, "system"), (9, "mean"), (70, "mean")])
+def test_there_is_a_bound_with_no_time_at_all(stations, scope):
+    problem, demand = town(1, stations)
+    hurried, patient = (
+        planned("exact", problem, demand, 0.96, scope, stop)[0] for stop in (Stop(0), Stop(60, 5))
+    )
+    assert 0 <= hurried.bound <= patient.objective + 1e-6
+    assert hurried.bound > 0.5 * patient.objective or stations < 70
 
 
 @pytest.mark.parametrize(("scope", "level"), [("mean", 0.95), ("station", 0.85), ("system", 0.01)])
-def test_a_city_is_planned_in_clusters_with_one_bound(scope, level):
+def test_a_city_is_planned_by_annealing_with_a_bound(scope, level):
     problem, demand = town(0, 70)
-    solved, bikes = planned("exact", problem, demand, level, scope, Stop(60, 1))
+    solved, bikes = planned("exact", problem, demand, level, scope, Stop(60, 30))
     assert (
         achieved(demand, problem.capacity, problem.bikes)[scope]
         < level
         <= achieved(demand, problem.capacity, bikes)[scope] + 1e-7
     )
-    assert 0.6 * solved.objective < solved.bound <= solved.objective
+    assert 0.85 * solved.objective < solved.bound <= solved.objective

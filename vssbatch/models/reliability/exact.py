@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from vssbatch.models.arrays import Bools, Floats, Ints
+from vssbatch.models.reliability.bound import least_cost_bound
 from vssbatch.models.reliability.formulation import SCORE_UNIT, States, cheapest_moves, plain_states
 from vssbatch.models.reliability.greedy import greedy_moves, moves_to
 from vssbatch.models.reliability.net_demand import NetDemand
@@ -29,12 +30,19 @@ def plan_exactly(
     fewest = int(states.phantoms[chosen := _choose(problem, states, states.phantoms)].sum())
     kept = states.phantoms <= fewest
     states = replace(states.where(kept), most_phantoms=fewest)
-    solved = _from(problem, states, chosen[kept], stop.left(began))
+    start = moves_to(problem, states.bikes[chosen[kept]])
+    solved = cheapest_moves(problem, states, start, chosen[kept], stop.left(began))
+    bound = solved.bound
+    if bound is None:
+        relaxed = least_cost_bound(
+            problem, states.best_scores(problem), states.required, solved.solution, Stop(0)
+        )
+        bound = min(relaxed, solved.objective)
     return Solved(
         Relocation(solved.solution, fewest),
         solved.status,
         solved.objective,
-        solved.bound,
+        bound,
         perf_counter() - began,
     )
 
@@ -47,33 +55,11 @@ def plan_for_scores(problem: Redistribution, score: Floats, required: float, sto
     if states.score[chosen].sum() < required:
         chosen = _choose(problem, states, -states.score / SCORE_UNIT)
         start = moves_to(problem, states.bikes[chosen])
-    return improve(problem, score, min(required, states.score[chosen].sum()), start, stop)
-
-
-def improve(
-    problem: Redistribution,
-    score: Floats,
-    required: float,
-    start: Moves,
-    stop: Stop,
-    neighbours: int | None = None,
-) -> Solved[Moves]:
-    """From a plan that reaches `required`."""
     if not start:
         return Solved(start, "optimal", 0.0, 0.0, 0.0)
-    states = plain_states(problem, score, required).viable()
-    return cheapest_moves(
-        problem,
-        states,
-        start,
-        states.bikes == check_moves(problem, start)[0][states.station],
-        stop,
-        neighbours,
-    )
-
-
-def _from(problem: Redistribution, states: States, chosen: Bools, stop: Stop) -> Solved[Moves]:
-    return cheapest_moves(problem, states, moves_to(problem, states.bikes[chosen]), chosen, stop)
+    states = replace(states, required=min(required, states.score[chosen].sum())).viable()
+    chosen = states.bikes == check_moves(problem, start)[0][states.station]
+    return cheapest_moves(problem, states, start, chosen, stop)
 
 
 def _states(problem: Redistribution, demand: NetDemand, reliability: float) -> States:

@@ -14,7 +14,6 @@ from vssbatch.models.solving import Solved, Stop
 
 SCORE_UNIT = 1e-4
 """Small, so that the solver's tolerance on the chance constraint is no more than rounding."""
-HUB = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +39,13 @@ class States:
         np.maximum.at(best, self.station, self.score)
         return self.where(best[self.station] - self.score <= best.sum() - self.required + 1e-9)
 
+    def best_scores(self, problem: Redistribution) -> Floats:
+        """[station, bikes]: no less than the score of any state with so many."""
+        lowest = self.score.min() - 1
+        scores = np.full(problem.levels.shape, lowest)
+        np.maximum.at(scores, (self.station, self.bikes), self.score)
+        return scores
+
 
 def plain_states(problem: Redistribution, score: Floats, required: float) -> States:
     """From scores by [station, bikes]."""
@@ -53,11 +59,11 @@ def cheapest_moves(
     start: Moves,
     chosen: Bools,
     stop: Stop,
-    neighbours: int | None = None,
 ) -> Solved[Moves]:
-    """`start` reaches the `chosen` states, and stands unless it is bettered. With `neighbours` there is no bound."""
+    """`start` reaches the `chosen` states, and stands unless it is bettered."""
     began = perf_counter()
-    pairs = sorted({*_near_pairs(problem, neighbours or len(problem)), *start})
+    can_move = np.outer(problem.bikes > 0, problem.spaces > 0) & ~np.eye(len(problem), dtype=bool)
+    pairs = [(source, station) for source, station in np.argwhere(can_move).tolist()]
     with pyomo_lock():
         model = _model(problem, states, {pair: float(problem.pair_cost[pair]) for pair in pairs})
         model.ends.set_values(dict(enumerate(chosen.astype(int).tolist())))
@@ -66,46 +72,18 @@ def cheapest_moves(
     answer = solve_model(model, stop.left(began), warm_start=True)
     moves = {pair: round(model.moved[pair].value) for pair in pairs if model.moved[pair].value > 0.5}
     solved, cost = answer.solved(moves), check_moves(problem, moves)[1]
-    bound = None if neighbours or solved.bound is None else min(solved.bound, cost)
+    bound = None if solved.bound is None else min(solved.bound, cost)
     return replace(solved, objective=cost, bound=bound, seconds=perf_counter() - began)
 
 
-def least_cost_bound(problem: Redistribution, states: States, neighbours: int, stop: Stop) -> float | None:
-    """The LP in which every pair that is not near goes through a hub, at no more than it costs."""
-    costs = {pair: float(problem.pair_cost[pair]) for pair in _near_pairs(problem, neighbours)}
-    far = np.where(np.eye(len(problem), dtype=bool), np.inf, problem.pair_cost)
-    far[problem.bikes == 0], far[:, problem.spaces == 0] = np.inf, np.inf
-    far[tuple(np.array(list(costs), np.int64).reshape(-1, 2).T)] = np.inf
-    for station, (out, into) in enumerate(zip(far.min(axis=1), far.min(axis=0), strict=True)):
-        costs |= {
-            pair: cost / 2 for pair, cost in (((station, HUB), out), ((HUB, station), into)) if cost < np.inf
-        }
-    with pyomo_lock():
-        model = _model(problem, states.viable(), costs)
-        model.ends.domain = model.used.domain = pyo.UnitInterval
-        model.moved.domain = pyo.NonNegativeReals
-    answer = solve_model(model, stop)
-    return answer.objective if answer.status == "optimal" else None
-
-
-def _near_pairs(problem: Redistribution, neighbours: int) -> list[tuple[int, int]]:
-    nearest = np.argsort(problem.pair_cost, axis=1, kind="stable")[:, : neighbours + 1]
-    is_near = np.zeros(problem.pair_cost.shape, bool)
-    np.put_along_axis(is_near, nearest, True, axis=1)
-    is_near = (is_near | is_near.T) & np.outer(problem.bikes > 0, problem.spaces > 0)
-    np.fill_diagonal(is_near, False)
-    return [(source, station) for source, station in np.argwhere(is_near).tolist()]
-
-
 def _model(problem: Redistribution, states: States, costs: dict[tuple[int, int], float]) -> Any:
-    stations, total = range(len(problem)), int(problem.bikes.sum())
-    bikes, spaces = [*problem.bikes.tolist(), total], [*problem.spaces.tolist(), total]
+    stations, bikes, spaces = range(len(problem)), problem.bikes.tolist(), problem.spaces.tolist()
     change, own = (
         (states.bikes - problem.bikes[states.station]).tolist(),
         [np.flatnonzero(states.station == i).tolist() for i in stations],
     )
-    leaving: dict[int, list[tuple[int, int]]] = {i: [] for i in (*stations, HUB)}
-    arriving: dict[int, list[tuple[int, int]]] = {i: [] for i in (*stations, HUB)}
+    leaving: dict[int, list[tuple[int, int]]] = {i: [] for i in stations}
+    arriving: dict[int, list[tuple[int, int]]] = {i: [] for i in stations}
     for pair in costs:
         leaving[pair[0]].append(pair)
         arriving[pair[1]].append(pair)
@@ -122,10 +100,10 @@ def _model(problem: Redistribution, states: States, costs: dict[tuple[int, int],
     def one_state(m: Any, i: int) -> Any:
         return sum(m.ends[k] for k in own[i]) == 1
 
-    @model.Constraint([*stations, *[HUB] * bool(leaving[HUB])])
+    @model.Constraint(stations)
     def balance(m: Any, i: int) -> Any:
         gained = sum(m.moved[pair] for pair in arriving[i]) - sum(m.moved[pair] for pair in leaving[i])
-        return gained == (0 if i == HUB else sum(change[k] * m.ends[k] for k in own[i]))
+        return gained == sum(change[k] * m.ends[k] for k in own[i])
 
     @model.Constraint()
     def reliable(m: Any) -> Any:
@@ -165,9 +143,10 @@ def _model(problem: Redistribution, states: States, costs: dict[tuple[int, int],
             sum(m.ends[k] for k in own[i] if way * change[k] > 0), sum(m.used[pair] for pair in pairs)
         )
 
-    # Eq. 3.5. A vehicle that goes through the hub is on two pairs.
-    each = {pair: problem.vehicle_cost / (1 + (HUB in pair)) for pair in costs}
+    # Eq. 3.5.
     model.cost = pyo.Objective(
-        expr=sum(cost * model.used[pair] + each[pair] * model.moved[pair] for pair, cost in costs.items())
+        expr=sum(
+            cost * model.used[pair] + problem.vehicle_cost * model.moved[pair] for pair, cost in costs.items()
+        )
     )
     return model

@@ -1,8 +1,6 @@
-"""Quick plans, which start the MILPs, and the clusters in which those improve them."""
+"""Quick plans, from which the MILPs and the annealing start."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.reliability.problem import Moves, Redistribution
@@ -83,22 +81,3 @@ def moves_to(problem: Redistribution, final: Ints) -> Moves:
             moves[source, station] = vehicles
             left[[source, station]] += [-vehicles, vehicles]
     return moves
-
-
-def clusters_around(problem: Redistribution, moves: Moves, size: int) -> list[Ints]:
-    """Compact groups of about `size` stations that no move crosses."""
-    pairs = np.array(list(moves), np.int64).reshape(-1, 2).T
-    label = connected_components(sparse.coo_array((np.ones(len(moves)), tuple(pairs)), (len(problem),) * 2))[
-        1
-    ]
-
-    def divide(stations: Ints) -> list[Ints]:
-        if len(stations) <= size or len(groups := np.unique(label[stations])) < 2:
-            return [stations]
-        one = stations[problem.pair_cost[stations[0], stations].argmax()]
-        side = problem.pair_cost[one] - problem.pair_cost[stations[problem.pair_cost[one, stations].argmax()]]
-        middle = np.bincount(label, side)[groups] / np.bincount(label)[groups]
-        is_first = np.isin(label[stations], groups[np.argsort(middle, kind="stable")[: len(groups) // 2]])
-        return divide(stations[is_first]) + divide(stations[~is_first])
-
-    return divide(np.arange(len(problem)))

@@ -10,6 +10,11 @@ from scipy import stats
 from vssbatch.models.arrays import Floats, Ints, require
 
 Scope = Literal["system", "station", "mean"]
+SCOPE_WORDS = {
+    "system": "the chance that no station fails",
+    "station": "the worst station's reliability",
+    "mean": "mean reliability",
+}
 TAIL = 1e-12
 ROUNDING = 1e-9
 

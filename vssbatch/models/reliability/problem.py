@@ -49,12 +49,6 @@ class Redistribution:
         free = np.maximum(self.capacity[:, None] - self.levels, 0)
         return np.maximum(vehicles[:, None] - self.levels, 0) + np.maximum(spaces[:, None] - free, 0)
 
-    def of(self, stations: Ints) -> "Redistribution":
-        pairs = np.ix_(stations, stations)
-        return Redistribution(
-            self.bikes[stations], self.capacity[stations], self.pair_cost[pairs], self.vehicle_cost
-        )
-
 
 @dataclass(frozen=True, eq=False)
 class Relocation:

@@ -13,6 +13,7 @@ from vssbatch.inputs.trips.history import TripSurvey
 from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.demand import Days, Demand
 from vssbatch.models.hidden_demand import Correction
+from vssbatch.models.reliability.net_demand import NetDemand, Target
 from vssbatch.steps.kit.input_files import Files
 
 
@@ -161,6 +162,8 @@ class Unreliability:
     """The chance that a station fails in the first period of `[reliability]`, [station, bikes]."""
 
     values: Floats
+    demand: NetDemand
+    target: Target
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,20 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints
+from vssbatch.models.reliability.annealing import anneal_moves
+from vssbatch.models.reliability.bound import least_cost_bound
 from vssbatch.models.reliability.cones import plan_by_cones
 from vssbatch.models.reliability.enumeration import plan_by_enumeration
-from vssbatch.models.reliability.exact import improve, plan_exactly, plan_for_scores
-from vssbatch.models.reliability.formulation import least_cost_bound, plain_states
-from vssbatch.models.reliability.greedy import clusters_around, greedy_moves
+from vssbatch.models.reliability.exact import plan_exactly, plan_for_scores
+from vssbatch.models.reliability.greedy import greedy_moves
 from vssbatch.models.reliability.needs import least_needs
 from vssbatch.models.reliability.net_demand import ROUNDING, NetDemand, Target
 from vssbatch.models.reliability.problem import Moves, Redistribution, Relocation, check_moves
-from vssbatch.models.solving import Solved, Stop, worst_status
+from vssbatch.models.solving import Solved, Stop
 from vssbatch.steps.kit.work import Call, Work
 from vssbatch.steps.reliability.settings import ONE_MILP, Method
 
-CLUSTER_STATIONS, CLUSTER_NEIGHBOURS, BOUND_NEIGHBOURS = 24, 6, 8
-CLUSTERS_SHARE = 0.6
+SEARCH_SHARE = 0.9
+"""Of the time limit. The rest is for the greedy start and for handing tasks out."""
 LEAST_LOG = -30.0
 
 
@@ -35,7 +36,13 @@ def needs_of(method: Method, demand: NetDemand, target: Target) -> tuple[Ints, I
 
 
 def plan(
-    work: Work, method: Method, problem: Redistribution, demand: NetDemand, target: Target, stop: Stop
+    work: Work,
+    method: Method,
+    problem: Redistribution,
+    demand: NetDemand,
+    target: Target,
+    stop: Stop,
+    seed: int = 0,
 ) -> Solved[Relocation]:
     if method == "none":
         return Solved(Relocation({}), "optimal", 0.0, 0.0, 0.0)
@@ -46,11 +53,10 @@ def plan(
     if method == "exact" and target.scope == "system" and len(problem) <= ONE_MILP:
         return work.call(plan_exactly, problem, demand, target.level, stop)
     score, required, counts_phantoms = work.call(score_levels, method, problem, demand, target)
-    is_small = len(problem) <= ONE_MILP
     solved = (
-        work.call(plan_for_scores, problem, score, required, stop)
-        if is_small
-        else _in_clusters(work, problem, score, required, stop)
+        work.call(_by_milp, problem, score, required, stop)
+        if len(problem) <= ONE_MILP
+        else _by_annealing(work, problem, score, required, stop, seed)
     )
     phantoms = round(-_total(problem, score, solved.solution)) if counts_phantoms else None
     return Solved(
@@ -79,42 +85,36 @@ def score_levels(
     return -phantoms, 0.0, True
 
 
-def _in_clusters(
-    work: Work, problem: Redistribution, score: Floats, required: float, stop: Stop
+def _by_milp(problem: Redistribution, score: Floats, required: float, stop: Stop) -> Solved[Moves]:
+    solved = plan_for_scores(problem, score, required, stop)
+    if solved.bound is not None:
+        return solved
+    required = min(required, _total(problem, score, solved.solution))
+    bound = least_cost_bound(problem, score, required, solved.solution, Stop(0))
+    return replace(solved, bound=min(bound, solved.objective))
+
+
+def _by_annealing(
+    work: Work, problem: Redistribution, score: Floats, required: float, stop: Stop, seed: int
 ) -> Solved[Moves]:
-    """A greedy plan for the city; then each cluster keeps its share of the score for less, beside a citywide bound."""
+    """A greedy plan, and then at once: annealing from it, and a bound."""
     began, start = time.perf_counter(), work.call(greedy_moves, problem, score, required)
-    if not start:
+    if not check_moves(problem, start)[1]:
         return Solved(start, "optimal", 0.0, 0.0, time.perf_counter() - began)
-    clusters = [
-        (members, _within(start, members)) for members in clusters_around(problem, start, CLUSTER_STATIONS)
-    ]
-    clusters = [(members, moves) for members, moves in clusters if moves]
-    each = replace(stop, seconds=CLUSTERS_SHARE * stop.seconds / math.ceil(len(clusters) / work.threads()))
-    states = plain_states(problem, score, min(required, _total(problem, score, start)))
-    calls = [Call(least_cost_bound, problem, states, BOUND_NEIGHBOURS, Stop(stop.seconds))]
-    for members, moves in clusters:
-        part, own = problem.of(members), score[members]
-        calls.append(Call(improve, part, own, _total(part, own, moves), moves, each, CLUSTER_NEIGHBOURS))
-    bound, *found = work.together(calls)
-    moves = {
-        (int(members[source]), int(members[station])): vehicles
-        for (members, _), solved in zip(clusters, found, strict=True)
-        for (source, station), vehicles in solved.solution.items()
-    }
-    cost, status = check_moves(problem, moves)[1], worst_status(solved.status for solved in found)
-    return Solved(
-        moves, status, cost, None if bound is None else min(bound, cost), time.perf_counter() - began
-    )
+    each = replace(stop, seconds=SEARCH_SHARE * stop.seconds / math.ceil(2 / work.threads()))
+    posed = (problem, score, min(required, _total(problem, score, start)), start, each)
+    bound, solved = work.together([Call(least_cost_bound, *posed), Call(anneal_moves, *posed, seed)])
+    if bound > solved.objective * (1 + 1e-6):
+        raise RuntimeError(f"the bound {bound} is above the plan's cost {solved.objective}")
+    return replace(solved, bound=min(bound, solved.objective), seconds=time.perf_counter() - began)
 
 
-def _within(moves: Moves, members: Ints) -> Moves:
-    number = {station: k for k, station in enumerate(members.tolist())}
-    return {
-        (number[source], number[station]): count
-        for (source, station), count in moves.items()
-        if source in number
-    }
+def warm_up() -> None:
+    """Compile the kernels that only a large system calls."""
+    problem = Redistribution(np.array([1, 0]), np.array([1, 1]), np.ones((2, 2)), 1.0)
+    posed = (problem, np.array([[0.0, 0.0], [0.0, 1.0]]), 1.0, {(0, 1): 1}, Stop(600, 1))
+    least_cost_bound(*posed)
+    anneal_moves(*posed, 0)
 
 
 def _total(problem: Redistribution, score: Floats, moves: Moves) -> float:

@@ -47,7 +47,7 @@ class ReliabilitySettings(Settings):
     time_limit_s: float = Field(30, ge=0)
     """For each period's plan."""
     iteration_limit: int | None = Field(None, ge=0)
-    """Nodes of each MILP, or p-efficient points."""
+    """Nodes of each MILP, p-efficient points, or sweeps of the annealing and rounds of its bound."""
     transit: Locations | None = None
     """Transit stops, for each station's distance to the nearest: a table of name, lat and lon, or a GTFS feed."""
     transit_modes: list[str] | None = None

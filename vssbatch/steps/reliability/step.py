@@ -13,7 +13,7 @@ from vssbatch.inputs.transit.stops import read_stops
 from vssbatch.models.arrays import Ints
 from vssbatch.models.reliability import cones, enumeration
 from vssbatch.models.reliability.needs import draw, dropped_demand
-from vssbatch.models.reliability.net_demand import NetDemand, Target, achieved
+from vssbatch.models.reliability.net_demand import SCOPE_WORDS, NetDemand, Target, achieved
 from vssbatch.models.reliability.problem import Redistribution, check_moves
 from vssbatch.models.solving import Stop
 from vssbatch.models.streams import stream
@@ -33,11 +33,6 @@ from vssbatch.steps.reliability.tables import (
 )
 from vssbatch.words import counted
 
-_SCOPES = {
-    "system": "the chance that no station fails",
-    "station": "the worst station's reliability",
-    "mean": "mean reliability",
-}
 _LIMITS = {"enumeration": enumeration.MOST_STATIONS, "cone-generation": cones.MOST_STATIONS}
 
 
@@ -81,7 +76,8 @@ class ReliabilityStep(Step[ReliabilitySettings]):
 
     def compute(self, job: Job) -> None:
         stations, fitted = job.get(Stations), self._fit(job)
-        job.put(Unreliability(1 - fitted.demands[0].curves(stations.capacity, stations.most_bikes)))
+        first = fitted.demands[0]
+        job.put(Unreliability(1 - first.curves(stations.capacity, stations.most_bikes), first, self._target))
         for k, (start, demand) in enumerate(zip(self._starts, fitted.demands, strict=True)):
             flows = fitted.flows[k] if fitted.flows else None
             curves, own = job.work.call(station_rows, stations, start, demand, flows, self._target.level)
@@ -191,7 +187,7 @@ class ReliabilityStep(Step[ReliabilitySettings]):
                 zip(self._starts, (each.of(own) for each in demands), strict=True)
             ):
                 turn = day * len(demands) + k
-                solved = methods.plan(job.work, self._method, problem, demand, self._target, stop)
+                solved = methods.plan(job.work, self._method, problem, demand, self._target, stop, job.seed)
                 job.add_solve(self._method, solved)
                 moves = solved.solution.moves
                 bikes, paid = check_moves(problem, moves)
@@ -267,7 +263,7 @@ def _in_words(row: dict[str, Any]) -> str:
     measure = "least" if row["scope"] == "station" else row["scope"]
     verdict = "" if row["complete"] else f", short of the target of {row['target']:.1%}"
     if not row["vehicles_moved"]:
-        reached = f"{_SCOPES[row['scope']]} is {row[f'{measure}_after']:.1%}"
+        reached = f"{SCOPE_WORDS[row['scope']]} is {row[f'{measure}_after']:.1%}"
         return f"Before {row['period_start']}, no vehicle is moved, and {reached}{verdict}."
     mean = (
         ""
@@ -276,6 +272,6 @@ def _in_words(row: dict[str, Any]) -> str:
     )
     return (
         f"Before {row['period_start']}, moving {counted(row['vehicles_moved'], 'vehicle')} at a cost of "
-        f"{row['cost']:,.0f} takes "
-        f"{_SCOPES[row['scope']]} from {row[f'{measure}_before']:.1%} to {row[f'{measure}_after']:.1%}{verdict}.{mean}"
+        f"{row['cost']:,.0f} takes {SCOPE_WORDS[row['scope']]} "
+        f"from {row[f'{measure}_before']:.1%} to {row[f'{measure}_after']:.1%}{verdict}.{mean}"
     )

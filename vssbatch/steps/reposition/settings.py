@@ -59,7 +59,8 @@ class RepositionSettings(Settings):
     stop_s: float = Field(0, ge=0)
     """A fixed time for each stop between the first and the last, such as for parking."""
     travel_cost_per_s: float = Field(0.0011, ge=0)
-    """The cost of a second of driving, in the penalties' unit (the paper's alpha)."""
+    """The cost of a second of driving, in the penalties' unit (the paper's alpha). With objective = "reliability" and
+    no value given, it is chosen so that the trucks reach `reliability.target`."""
     depot: Annotated[
         list[Depot],
         Field(min_length=1, max_length=len(DEPOT_IDS)),
@@ -125,6 +126,10 @@ class RepositionSettings(Settings):
         if self.method == "auto" or self.method == "heuristic":
             return None
         return Formulation(self.method, self.phases, self.period_s, self.arc_deletion, self.max_stops)
+
+    @property
+    def aims_for_target(self) -> bool:
+        return self.objective == "reliability" and "travel_cost_per_s" not in self.model_fields_set
 
     def looks_ahead(self, inventory: InventorySettings | None) -> bool:
         if self.penalties or self.objective == "reliability" or not self.trucks:

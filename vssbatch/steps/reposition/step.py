@@ -16,8 +16,9 @@ from vssbatch.steps.inventory.step import PENALTIES, penalty_rows
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Inventory, Penalties, Stations, Streets, Tonight, Unreliability
 from vssbatch.steps.kit.step import Step
+from vssbatch.steps.reposition import aiming
 from vssbatch.steps.reposition.look_ahead import penalty_with_look_ahead
-from vssbatch.steps.reposition.methods import Part, by_auto, by_formulation, route_trucks
+from vssbatch.steps.reposition.methods import FEWEST_TO_SPLIT, Part, by_auto, by_formulation, route_trucks
 from vssbatch.steps.reposition.places import find_places, pose
 from vssbatch.steps.reposition.settings import RepositionSettings
 from vssbatch.steps.reposition.tables import REPOSITIONING, REPOSITIONING_HEADROOM, ROUTE_STOPS, report
@@ -42,7 +43,7 @@ class RepositionStep(Step[RepositionSettings]):
     name = section = "reposition"
     settings_type = RepositionSettings
     provides = (Inventory,)
-    tables = (ROUTE_STOPS, REPOSITIONING, REPOSITIONING_HEADROOM, TRUCK_PENALTIES)
+    tables = (ROUTE_STOPS, REPOSITIONING, REPOSITIONING_HEADROOM, TRUCK_PENALTIES, aiming.TRUCK_RELIABILITY)
 
     def is_requested(self) -> bool:
         """Without a status there is no tonight to plan, and the trucks are there for the backtest."""
@@ -78,13 +79,25 @@ class RepositionStep(Step[RepositionSettings]):
         posed = pose(job, settings, self._places, tonight)
         stock = Stock(tonight.bikes, job.get(Stations).capacity, posed.stores)
         posed = replace(posed, problem=posed.at(stock, self._penalty(job, posed, stock)))
-        solved, parts = self._solve(job, posed.problem)
+        stop = Stop(settings.time_limit_s, settings.iteration_limit)
+        aim = (
+            aiming.aim_of(job, posed)
+            if settings.objective == "reliability" and tonight.is_open.any()
+            else None
+        )
+        if aim and settings.aims_for_target:
+            problem, solved, parts = self._aim(job, posed.problem, aim, stop)
+            posed = replace(posed, problem=problem)
+        else:
+            solved, parts = self._solve(job, posed.problem, stop)
         checked = check_plan(posed.problem, solved.solution)
         job.put(Inventory("repositioned", posed.left(stock, checked.final_bikes).bikes))
         job.add_solve(settings.method, solved)
         for part in parts:
             job.add_solve(part.method, part.solved, part.cluster)
         report(job, settings, self._places, posed, solved, checked)
+        if aim:
+            aiming.report_reliability(job, posed.problem, aim, solved.solution)
 
     def _penalty(self, job: Job, posed: Posed, stock: Stock) -> Floats:
         if not self.settings.looks_ahead(self.sections.get("inventory")):
@@ -94,9 +107,20 @@ class RepositionStep(Step[RepositionSettings]):
         job.add(TRUCK_PENALTIES, penalty_rows(replace(job.get(Stations), bikes=stock.bikes), penalty))
         return penalty
 
-    def _solve(self, job: Job, problem: Repositioning) -> tuple[Solved[Plan], list[Part]]:
+    def _aim(
+        self, job: Job, problem: Repositioning, aim: aiming.Aim, stop: Stop
+    ) -> tuple[Repositioning, Solved[Plan], list[Part]]:
+        problem, trial = aiming.price_driving(job.work, problem, aim, stop, job.seed)
+        rest = replace(stop, seconds=(1 - aiming.TRIALS_SHARE) * stop.seconds)
+        if self.settings.formulation or not problem.trucks or problem.size < FEWEST_TO_SPLIT:
+            solved, parts = self._solve(job, problem, rest)
+        else:
+            proves = self.settings.method == "auto"
+            solved, parts = aiming.carry_on(job.work, problem, trial, rest, job.seed, proves), []
+        return problem, aiming.nearer_the_aim(problem, aim, solved, trial), parts
+
+    def _solve(self, job: Job, problem: Repositioning, stop: Stop) -> tuple[Solved[Plan], list[Part]]:
         settings = self.settings
-        stop = Stop(settings.time_limit_s, settings.iteration_limit)
         if settings.method == "auto":
             return by_auto(job.work, problem, stop, job.seed)
         if settings.formulation is None:

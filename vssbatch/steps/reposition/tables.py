@@ -116,7 +116,11 @@ def _report_headroom(
     problem, unit = posed.problem, _unit(job, settings)
     proof, unused_s = headroom.proof_of(problem, solved), headroom.unused_s(problem, checked)
     limit = Stop(settings.time_limit_s, settings.iteration_limit)
-    free = headroom.try_free_driving(job.work, problem, solved.solution, limit, job.seed)
+    free = (
+        None
+        if settings.aims_for_target
+        else headroom.try_free_driving(job.work, problem, solved.solution, limit, job.seed)
+    )
     row = (unit, *astuple(proof), proof.share, unused_s, *(astuple(free) if free else (None,) * 3))
     job.add(REPOSITIONING_HEADROOM, REPOSITIONING_HEADROOM.frame([row]))
     if measures.job_done is None or not problem.trucks:
