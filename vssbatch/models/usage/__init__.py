@@ -1,0 +1,1 @@
+"""How much a network of stations would be used."""
