@@ -44,7 +44,7 @@ def digest_files(files: Sequence[str], timezone: str, snap: Snap | None, listed:
     """Without `snap`, files that need one raise `NeedsPositions`. `listed` are the `blank_ids`."""
     clock, spellings, hints = clock_of(timezone), Spellings(), hints_of(files)
     found = Digested(known=spellings.known)
-    for file in [Hinted((location,), hints) for location in files] or [files]:
+    for file in [Hinted((location,), hints) for location in files] or [Hinted((), hints)]:
         before = len(found.tables)
         for table, batches in trip_tables(file, timezone, COLUMNS, found.notes):
             number = len(found.tables)

@@ -81,7 +81,8 @@ def survey_trips(
     files: Sequence[str], timezone: str, stations: Read, snap_m: float | None = None
 ) -> TripSurvey:
     """Count every row, match the stations and find the repeats, in one pass over the files."""
-    snap = Snap(*positions(stations.frame), snap_m)
+    lat, lon = positions(stations.frame)
+    snap = Snap(lat, lon, snap_m)
     digested = digest_files(files, timezone, snap, blank_ids(stations.frame))
     return survey_digested(files, digested, timezone, stations, snap)
 

@@ -27,6 +27,8 @@ class Rule:
     """What a bike counts at a station that is not urgent."""
     fill: float = 1.0
     """The share of the way to the station's target that a visit goes."""
+    comes_back: float = 0
+    """1 if a truck may come again for what a visit left undone, else 0."""
 
 
 OPTIONS = {
@@ -35,6 +37,7 @@ OPTIONS = {
     "busy": (0, 0.25, 0.5, 1, 1.5),
     "others": (0.001, 0.03, 0.1, 0.3, 1),
     "fill": (0.4, 0.6, 0.8, 1, 1.25),
+    "comes_back": (0, 1),
 }
 
 
@@ -69,7 +72,7 @@ def routes_by_rule(problem: Repositioning, rates: StationRates, rule: Rule) -> P
     most = 4 * problem.size + 100
     for truck in problem.trucks:
         nodes, change = np.full(most, truck.home), np.zeros(most, np.int64)
-        stops = _drive(drive_s, spare, worth, truck.capacity, *times, nodes, change)
+        stops = _drive(drive_s, spare, worth, bool(rule.comes_back), truck.capacity, *times, nodes, change)
         routes.append(_emptied(problem, nodes[: stops + 2], change[: stops + 2]))
     return Plan(tuple(routes))
 
@@ -79,6 +82,7 @@ def _drive(
     drive_s: Floats,
     spare: Ints,
     worth: Floats,
+    comes_back: bool,
     room: int,
     left_s: float,
     stop_s: float,
@@ -104,7 +108,7 @@ def _drive(
         if chosen < 0 or stops + 2 == len(nodes):
             return stops
         left_s -= drive_s[here, chosen] + stop_s + max(amount, 0) * (load_s + unload_s)
-        stops, load, spare[chosen] = stops + 1, load + amount, spare[chosen] - amount
+        stops, load, spare[chosen] = stops + 1, load + amount, comes_back * (spare[chosen] - amount)
         nodes[stops], change[stops] = chosen, amount
 
 

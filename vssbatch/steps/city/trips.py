@@ -43,7 +43,8 @@ def _surveyed(job: Job, files: Files, timezone: str, stations: Read, snap_m: flo
     shared = (checkpoints_folder(job.output), timezone, blank_ids(stations.frame))
     names: dict[str, str] = {}
     # Most files do without the stations' positions, and so their digests outlast a change of the list.
-    snap = Snap(*positions(stations.frame), snap_m)
+    lat, lon = positions(stations.frame)
+    snap = Snap(lat, lon, snap_m)
     for each in [snap] if snap_m else [None, snap]:
         left = [file for file in remote if file.locations[0] not in names]
         made = job.work.map(digest_trip_file, left, *shared, each)
