@@ -1,13 +1,16 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
 
 from benchmarks.jobs import with_real_data
+from tests.steps.test_backtest import computed, said
 from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
 from vssbatch.errors import InputError
+from vssbatch.report.page import render
 from vssbatch.results.exports import export_files, feature, geojson
 
 JOBS = Path(__file__).parents[2] / "jobs"
@@ -46,6 +49,7 @@ def test_an_expansion_from_files_to_geojson(run, town):
         assert saved.row(0) == pytest.approx([80 * row["saved_s"]] * 2)
     exact = run({"design.objective": "time", "design.method": "exact", "design.max_docks": 100}, town)
     assert exact.table("design")["saved_s"][0] == pytest.approx(row["saved_s"], rel=1e-3)
+    assert 'do not predict use: for that, set objective = "trips"' in " ".join(done.table("notes")["text"])
     points = json.loads(dict(export_files(done))["sites.geojson"])["features"]
     assert (
         points[0]["geometry"]["coordinates"] == [7.11959, 44.99146]
@@ -84,6 +88,8 @@ def test_washington_is_read_as_published(run, data, tmp_path):
         ({"demand": JOBS / "town" / "zones.csv"}, "no column for origin_id"),
         ({"draw": {"sites": 2}, "candidates_at_stops": True}, "design.draw.sites.*cannot be 2"),
         ({"min_trips": 100}, "no two zones have trips"),
+        ({"objective": "trips", "method": "exact"}, "takes neither"),
+        ({"new_stations": 2}, "not both"),
     ],
 )
 def test_what_cannot_be_done_is_explained_before_any_search(town, overrides, message):
@@ -102,3 +108,87 @@ def test_a_candidate_is_an_existing_station_only_at_the_same_place(town, tmp_pat
     (study,) = check(load_spec(town))
     ids = study.steps[-1].places.sites["site_id"].to_list()
     assert ids[:2] == ["hill", "lake"] and "candidate:lake" in ids and len(set(ids)) == len(ids) == 11
+
+
+@pytest.fixture
+def grid(tmp_path):
+    """A synthetic LODES city of 6 by 6 blocks, 555 m apart, in two tracts. Every block has a site, and every other
+    one a station with trips. Block k has k + 1 residents, who all work in block 7."""
+    block = np.arange(36)
+    at = pl.DataFrame({"lat": 45 + 0.005 * (block // 6), "lon": 7.0225 + 0.007 * (block % 6)})
+    ids = pl.Series([f"b{k}" for k in block])
+    at.select(tabblk2020=ids, trct=block // 18, blklatdd="lat", blklondd="lon").write_csv(
+        tmp_path / "xwalk.csv"
+    )
+    pl.DataFrame({"w_geocode": "b7", "h_geocode": ids, "S000": block + 1}).write_csv(tmp_path / "od.csv")
+    at.with_columns(site_id=ids).write_csv(tmp_path / "sites.csv")
+    beyond = pl.DataFrame({"lat": [45.2], "lon": [7.0], "station_id": ["far"]})
+    stations = pl.concat([at.with_columns(station_id=ids)[::2], beyond]).with_columns(capacity=20)
+    stations.write_csv(tmp_path / "stations.csv")
+    rng, names = np.random.default_rng(1), stations["station_id"].to_list()
+    trips = [
+        f"2024-05-0{day} {hour:02}:{k % 60:02}:00,2024-05-0{day} {hour + 1:02}:00:00,{start},{end}"
+        for day in (6, 7)
+        for k, hour in enumerate(rng.integers(6, 22, 300))
+        for start, end in [rng.choice(names, 2, replace=False)]
+    ]
+    (tmp_path / "trips.csv").write_text(
+        "\n".join(["started_at,ended_at,start_station_id,end_station_id", *trips])
+    )
+    (tmp_path / "halves.geojson").write_text(geojson([box("Left", 6.9, 7.04), box("Right", 7.04, 7.2)]))
+    files = {"zones": "xwalk.csv", "demand": "od.csv", "candidates": "sites.csv", "existing": "stations.csv"}
+    design = {key: tmp_path / name for key, name in (files | {"districts": "halves.geojson"}).items()}
+    return {
+        "output": tmp_path,
+        "design": design | {"objective": "trips", "new_stations": 3, "iteration_limit": 80},
+    }
+
+
+def test_without_a_history_figures_are_relative_and_coverage_is_counted_by_block(grid):
+    tables = computed(grid, {"design.assumed_trips_per_day": 10})
+    demand, coverage = tables["site_demand"], tables["design_coverage"]
+    assert demand["relative"].all() and "relative" in said(tables) and "design_accuracy" not in tables
+    assert demand["trips_per_day"].mean() == pytest.approx(10) and demand["trips_per_day_low"].is_null().all()
+    new = demand.drop_nulls("rank")
+    assert demand.height == 21 and new["rank"].to_list() == [1, 2, 3] and new["site_id"][0] == "b7"
+    assert (new["docks"] > 0).all() and (new["new_trips_per_day"] <= new["trips_per_day"]).all()
+    assert coverage.select("residents", "residents_before", "jobs_before", "jobs_after").rows() == [
+        (306, 204, 0, 666),
+        (360, 120, 0, 0),
+    ]
+    assert coverage["residents_after"].sum() == 324 + sum(int(site[1:]) + 1 for site in new["site_id"])
+
+
+def test_a_least_coverage_is_met_or_refused(grid):
+    def least(tables):
+        return tables["design_coverage"].select(pl.col("residents_after") / pl.col("residents")).min().item()
+
+    assert least(computed(grid)) < 0.6 <= least(computed(grid, {"design.min_coverage": 0.6}))
+    with pytest.raises(InputError, match=r"min_coverage.*no design of 22 stations"):
+        check(load_spec(grid, {"design.min_coverage": 0.7}))
+    sites = grid["design"]["candidates"]
+    pl.read_csv(sites).filter(pl.col("site_id") != "b35").write_csv(sites)
+    with pytest.raises(InputError, match=r"only 90.0% of the residents of Right"):
+        check(load_spec(grid, {"design.min_coverage": 0.95}))
+
+
+def test_with_a_history_use_is_fitted_and_reported(run, grid, tmp_path):
+    city = {"timezone": "UTC", "stations": tmp_path / "stations.csv", "trips": tmp_path / "trips.csv"}
+    done = run({}, grid | {"city": city})
+    demand = done.table("site_demand")
+    assert not demand["relative"].any() and (demand["trips_per_day_low"] < demand["trips_per_day_high"]).all()
+    assert done.table("design_accuracy").select("model", "stations").rows() == [
+        ("fitted", 18),
+        ("three_nearest", 18),
+    ]
+    trips = pl.read_csv(city["trips"]).filter(
+        pl.col("start_station_id") != "far", pl.col("end_station_id") != "far"
+    )
+    before = computed(grid | {"city": city}, {"design.new_stations": 0})["site_demand"]
+    assert before["trips_per_day"].sum() == pytest.approx(trips.height / 2, rel=0.01)
+    assert "Rentals a day" in (page := render(done)) and "The three nearest" in page
+    points = json.loads(dict(export_files(done))["sites.geojson"])["features"]
+    assert sum(point["properties"]["suggested_docks"] or 0 for point in points) == demand["docks"].sum() > 0
+    trips.filter(pl.col("start_station_id").is_in(["b0", "b6", "b12"])).write_csv(city["trips"])
+    with pytest.raises(InputError, match=r"city.trips.*only 3 stations with trips lie among the zones"):
+        check(load_spec(grid | {"city": city}))

@@ -1,6 +1,7 @@
 """The sections on a network's design and on Car2work."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -9,13 +10,14 @@ from vssbatch.report import charts
 from vssbatch.report.parts import Blocks, Columns, Listing, Results, Section
 from vssbatch.results.exports import clock
 
-MOST_FLOWS, MOST_LEGS, NAMED_PLACES = 300, 400, 6
+MOST_FLOWS, MOST_LEGS, NAMED_PLACES, MOST_RANKS = 300, 400, 6, 99
 _BACKING = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
 
 
 def sections(results: Results) -> Iterator[Section]:
     if "design_sites" in results:
-        yield Section("design", "Stations to build", ("design",), _design(results))
+        blocks = _expected_use(results) if "site_demand" in results else _design(results)
+        yield Section("design", "Stations to build", ("design",), blocks)
     if "commute" in results:
         yield Section("commute", "Car2work", ("commute",), _commute(results))
 
@@ -70,20 +72,7 @@ def _design(results: Results) -> Blocks:
             "Minutes saved a trip from it": pl.col("saved_out_s") / 60,
         }
         blocks.append(Listing("By district.", districts.select(**columns)))
-    if (progress := results["design_progress"]).height > 1:
-        (axes,) = charts.panels(height=2.4)
-        charts.lines(
-            axes,
-            progress.select(**{"Seconds": "seconds", "Rides, or hours saved": "best"}),
-            "Seconds",
-            "Rides, or hours saved",
-        )
-        axes.lines[0].set_drawstyle("steps-post")
-        blocks.append(
-            charts.finish(
-                axes, "The best design so far. A line that still climbs at its end calls for more time."
-            )
-        )
+    blocks += _coverage(results) + _progress(results, "Rides, or hours saved")
     columns = {
         "Site": "site_id",
         "Name": "name",
@@ -99,6 +88,98 @@ def _design(results: Results) -> Blocks:
             "The new stations.",
             rows.select(each.name for each in rows if each.null_count() < max(rows.height, 1)),
         ),
+    ]
+
+
+def _expected_use(results: Results) -> Blocks:
+    sites = results["design_sites"].drop("docks")
+    stations = results["site_demand"].join(sites, "site_id", maintain_order="left")
+    new, is_relative, blocks = stations.drop_nulls("rank").sort("rank"), stations["relative"][0], Blocks()
+    unit = "Relative rentals" if is_relative else "Rentals a day"
+    if axes := charts.city_map(
+        pl.concat([stations["lat", "lon"], sites.filter(~pl.col("built"))["lat", "lon"]])
+    ):
+        _ranked_map(axes, stations.filter("existing"), new)
+        caption = (
+            "The new stations, sized by their expected rentals and numbered by what they add to the system. "
+            "Grey dots are sites that were not chosen."
+        )
+        blocks.append(charts.finish(axes, caption))
+    columns: Columns = {
+        "Rank": "rank",
+        "Site": pl.coalesce("name", "site_id"),
+        "District": "district",
+        unit: "trips_per_day",
+        "At least": "trips_per_day_low",
+        "At most": "trips_per_day_high",
+        "New rentals": "new_trips_per_day",
+        "System's gain": "system_gain_per_day",
+        "Docks": "docks",
+    }
+    rows = new.select(**columns)
+    caption = (
+        "The new stations. New rentals are not taken from other stations; the system's gain also counts trips "
+        "towards the station. "
+    ) + ("The figures are relative, not a forecast." if is_relative else "The interval is of 90%.")
+    blocks.append(
+        Listing(caption, rows.select(each.name for each in rows if each.null_count() < max(rows.height, 1)))
+    )
+    if "design_accuracy" in results:
+        columns = {
+            "Prediction": pl.col("model").replace(
+                {"fitted": "This model", "three_nearest": "The three nearest"}
+            ),
+            "Rank correlation": "rank_correlation",
+            "Within a district": "within_districts",
+            "Mean error, rentals a day": "mean_error",
+            "Predicted over recorded": "level",
+        }
+        rows = results["design_accuracy"].select(**columns)
+        blocks.append(
+            Listing("The error at today's stations, each with its part of the city held out.", rows)
+        )
+    return (
+        blocks + _coverage(results) + _progress(results, "Relative trips" if is_relative else "Trips a day")
+    )
+
+
+def _ranked_map(axes: Any, existing: pl.DataFrame, new: pl.DataFrame) -> None:
+    if existing.height:
+        axes.scatter(existing["lon"], existing["lat"], 10, charts.COLOURS[2], linewidths=0, label="Existing")
+    trips = new["trips_per_day"].to_numpy()
+    sizes = 70 + 80 * trips / trips.max(initial=1e-9)
+    axes.scatter(
+        new["lon"], new["lat"], sizes, charts.BLUE, edgecolors="white", linewidths=0.5, zorder=3, label="New"
+    )
+    for rank, lon, lat in new.select("rank", "lon", "lat").head(MOST_RANKS).rows():
+        axes.text(
+            lon, lat, str(rank), color="white", fontsize=6.5, ha="center", va="center_baseline", zorder=4
+        )
+
+
+def _coverage(results: Results) -> Blocks:
+    if "design_coverage" not in results:
+        return []
+    rows = results["design_coverage"].filter(pl.col("residents") + pl.col("jobs") > 0)
+    shares = {
+        f"{who.capitalize()} {when}, %": (pl.col(f"{who}_{when}") / pl.col(who)).fill_nan(None)
+        for who in ("residents", "jobs")
+        for when in ("before", "after")
+    }
+    district = pl.col("district").fill_null("All" if rows.height == 1 else "Elsewhere")
+    return [Listing("Within a five-minute walk of a station.", rows.select(District=district, **shares))]
+
+
+def _progress(results: Results, unit: str) -> Blocks:
+    if (progress := results["design_progress"]).height <= 1:
+        return []
+    (axes,) = charts.panels(height=2.4)
+    charts.lines(axes, progress.select(**{"Seconds": "seconds", unit: "best"}), "Seconds", unit)
+    axes.lines[0].set_drawstyle("steps-post")
+    return [
+        charts.finish(
+            axes, "The best design so far. A line that still climbs at its end calls for more time."
+        )
     ]
 
 

@@ -44,6 +44,11 @@ def _mark(run: Run, variant: str) -> dict[str, str]:
 
 
 def _design_files(run: Run, sites: pl.DataFrame) -> Iterator[tuple[str, str]]:
+    if "site_demand" in run.tables:
+        demand = run.table("site_demand").filter(variant=sites["variant"][0]).drop(_LABELS)
+        if demand.height:
+            demand = demand.rename({"docks": "suggested_docks"})
+            sites = sites.join(demand, "site_id", "left", maintain_order="left")
     at = {site: point for site, *point in sites.select("site_id", "lon", "lat").rows()}
     flows = run.table("design_flows").filter(variant=sites["variant"][0]).drop(_LABELS).to_dicts()
     points = [

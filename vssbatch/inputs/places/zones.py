@@ -76,6 +76,31 @@ def read_flows(files: Sequence[str], zones: pl.DataFrame, min_trips: float) -> R
     return Read(kept.group_by(ends).agg(pl.sum("trips").round(9)).sort(ends[::-1]), counts, tuple(notes))
 
 
+def read_fine_zones(files: Sequence[str]) -> Read:
+    """key, lat and lon of the smallest zones that the files have: in a LODES crosswalk, the blocks."""
+    with open_tables(files, _ZONES, []) as tables:
+        rows = pl.concat(map(_zone_rows, tables))
+    frame = rows.unique("key", keep="first", maintain_order=True).drop("zone_id")
+    # `read_zones` has refused conflicting rows, and has told of slips.
+    checked = with_strays_checked(Read(frame, {}), "zones", "key")
+    return Read(checked.frame, tally(frame.height, repeated=rows.height - frame.height))
+
+
+def read_land(files: Sequence[str], zones: pl.DataFrame) -> Read:
+    """The fine `zones` with their `residents` and `jobs`: all the trips that start in each, and all that end there."""
+    with open_tables(files, _FLOWS, []) as tables:
+        rows = pl.concat(map(_flow_rows, tables))
+    for name, end in (("residents", "origin_id"), ("jobs", "destination_id")):
+        totals = rows.group_by(key=end).agg(pl.sum("trips").round(9).alias(name))
+        zones = zones.join(totals, "key", "left", maintain_order="left").with_columns(
+            pl.col(name).fill_null(0)
+        )
+    known = rows.filter(
+        pl.any_horizontal(pl.col("origin_id", "destination_id").is_in(zones["key"].implode()))
+    )
+    return Read(zones, tally(known.height, unknown_zone=rows.height - known.height))
+
+
 def _zone_rows(table: Table) -> pl.DataFrame:
     sheet = Sheet(table)
     key = sheet.ids("block" if "block" in table.columns else "zone_id")

@@ -9,6 +9,7 @@ from vssbatch.earth import in_space_m
 from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.compiled import kernel
 from vssbatch.models.design.assignment import Study
+from vssbatch.models.design.attraction import Attraction, Goal
 from vssbatch.models.design.network import Journeys, Network
 from vssbatch.models.design.rules import Rules
 from vssbatch.models.design.strategies import new_labels, new_outcome, settle
@@ -32,9 +33,8 @@ def divide(rules: Rules, parts: int, rng: np.random.Generator) -> Ints:
     return part
 
 
-def temperature(value: float, rules: Rules, progress: float) -> float:
-    """It falls as `progress` goes from 0 to 1, and is 0 at the end."""
-    stations = rules.stations or 1
+def temperature(value: float, stations: int, progress: float) -> float:
+    """For so many stations, worth `value` in all. It falls as `progress` goes from 0 to 1, and is 0 at the end."""
     hottest = max(HOTTEST, 3 / stations)  # In a small design, each station leans more on the others.
     return value / stations * hottest * (COLDEST / hottest) ** progress * (progress < 1)
 
@@ -73,6 +73,26 @@ def anneal(
     return built, tried
 
 
+def relocate(
+    is_own: Bools, seed: int, attraction: Attraction, rules: Rules, start: Bools, heat: float, stop: Stop
+) -> tuple[Bools, int]:
+    """`anneal` for a model that gives every site's gain at once.
+
+    Each station in turn is lifted and put down on a free site, with odds of exp(gain / heat).
+    """
+    deadline, rng = perf_counter() + stop.seconds, stream(seed, "design moves")
+    built, tried = start.copy(), 0
+    movable = rng.permutation(np.flatnonzero(built & is_own & ~rules.stay))
+    while len(movable) and tried != stop.iterations and perf_counter() <= deadline:
+        turn, tried = tried % len(movable), tried + 1
+        built[movable[turn]] = False
+        free = np.flatnonzero(rules.can_add(built) & is_own)
+        if len(free) > 1:
+            movable[turn] = free[(attraction.gains(built)[free] + heat * rng.gumbel(size=len(free))).argmax()]
+        built[movable[turn]] = True
+    return built, tried
+
+
 @kernel
 def _race(
     network: Network,
@@ -106,7 +126,7 @@ def _race(
     return gain >= least
 
 
-def merge(study: Study, rules: Rules, start: Bools, parts: list[Bools], heat: float) -> tuple[Bools, float]:
+def merge(study: Goal, rules: Rules, start: Bools, parts: list[Bools], heat: float) -> tuple[Bools, float]:
     """Take over each part's moves, unless they break a rule beside the others' or, once cold, lose."""
     built, value = start, study.value(start)
     for part in parts:

@@ -4,7 +4,7 @@ import numpy as np
 
 from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.design.annealing import divide
-from vssbatch.models.design.assignment import Study
+from vssbatch.models.design.attraction import Goal
 from vssbatch.models.design.rules import Rules
 from vssbatch.models.streams import stream
 
@@ -19,8 +19,8 @@ def first_population(rules: Rules, size: int, seed: int) -> Bools:
     return np.array([rules.best_for(rng.random(len(rules))) for _ in range(size)], bool)
 
 
-def fitness(designs: Bools, study: Study) -> Floats:
-    return np.array([study.value(built) for built in designs])
+def fitness(designs: Bools, goal: Goal) -> Floats:
+    return np.array([goal.value(built) for built in designs])
 
 
 def next_population(population: Bools, values: Floats, rules: Rules, seed: int, generation: int) -> Bools:

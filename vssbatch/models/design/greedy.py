@@ -6,14 +6,17 @@ import numpy as np
 
 from vssbatch.models.arrays import Bools
 from vssbatch.models.design.assignment import Study
+from vssbatch.models.design.attraction import Attraction, Goal
 from vssbatch.models.design.rules import Rules
 
 FIRST_PAIRS = 200
 LAZY_SITES, LAZY_STEPS = 12, 15
 
 
-def build_greedily(study: Study, rules: Rules, seconds: float, lazy: bool) -> Bools:
+def build_greedily(study: Goal, rules: Rules, seconds: float, lazy: bool) -> Bools:
     """Add the site that gains most. If `lazy` or out of time, most steps look again only at the best few."""
+    if isinstance(study, Attraction):
+        return _by_gains(study, rules)
     deadline, built, gain = perf_counter() + seconds, rules.stay.copy(), np.zeros(len(rules))
     if not built.any():
         built[_first_site(study, rules)] = True
@@ -26,6 +29,15 @@ def build_greedily(study: Study, rules: Rules, seconds: float, lazy: bool) -> Bo
             built[site] = True
             gain[site], built[site] = study.value(built) - now, False
         built[free[gain[free].argmax()]], step = True, step + 1
+    return rules.nearest(built)
+
+
+def _by_gains(attraction: Attraction, rules: Rules) -> Bools:
+    """This model gives every site's gain at once. A first station has none, so it is the busiest of them all."""
+    built = rules.stay.copy()
+    while built.sum() < (rules.stations or 0) and len(free := np.flatnonzero(rules.can_add(built))):
+        gain = attraction.gains(built) if (built & attraction.inside).any() else attraction.trips(~built)
+        built[free[gain[free].argmax()]] = True
     return rules.nearest(built)
 
 

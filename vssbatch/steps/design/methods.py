@@ -1,6 +1,7 @@
 """Each `method` as tasks. All return the design, and the rows of `design_progress`."""
 
 import math
+from collections.abc import Callable
 from time import perf_counter
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from vssbatch.models.arrays import Bools
 from vssbatch.models.design import annealing, genetic
 from vssbatch.models.design.assignment import Study
+from vssbatch.models.design.attraction import Attraction, Goal
 from vssbatch.models.design.choices import Choices, choices_of
 from vssbatch.models.design.exact import MOST_ARCS, Design, design_exactly
 from vssbatch.models.design.greedy import build_greedily
@@ -21,39 +23,53 @@ from vssbatch.steps.kit.work import Call
 ROUNDS, MOST_PARTS, PART_SITES = 40, 4, 100
 TRIES_A_MOVE = 40
 """A small problem is done once each possible move has been tried about this often."""
+FEWEST_RELOCATIONS = 1000
 GREEDY_SHARE = 0.15
 GENERATIONS, BATCH = 100, 25
 Progress = list[tuple[int, float, float]]
 
 
 def search(job: Job, settings: DesignSettings, study: Study, rules: Rules) -> tuple[Solved[Design], Progress]:
-    began = perf_counter()
     if settings.method == "exact":
         solved = _exact(job, settings, study, rules)
         return solved, [(0, solved.seconds, -solved.objective)]
+    chosen, progress = choose_sites(job, settings, study, rules)
+    design = Design(chosen.solution, job.work.call(Study.assign, study, chosen.solution))
+    return Solved(design, chosen.status, chosen.objective, None, chosen.seconds), progress
+
+
+def choose_sites(
+    job: Job, settings: DesignSettings, study: Goal, rules: Rules
+) -> tuple[Solved[Bools], Progress]:
+    began = perf_counter()
     built, status, progress = {"auto": _auto, "genetic": _genetic, "greedy": _greedy}[settings.method](
         job, settings, study, rules
     )
     rules.check(built)
-    design = Design(built, job.work.call(Study.assign, study, built))
-    return Solved(design, status, -progress[-1][2], None, perf_counter() - began), progress
+    return Solved(built, status, -progress[-1][2], None, perf_counter() - began), progress
 
 
-def _greedy(job: Job, settings: DesignSettings, study: Study, rules: Rules) -> tuple[Bools, Status, Progress]:
+def _greedy(job: Job, settings: DesignSettings, study: Goal, rules: Rules) -> tuple[Bools, Status, Progress]:
     began = perf_counter()
     built = job.work.call(build_greedily, study, rules, settings.time_limit_s, False)
-    value, seconds = job.work.call(Study.value, study, built), perf_counter() - began
+    value, seconds = job.work.call(value_of, study, built), perf_counter() - began
     return built, "time_limit" if seconds > settings.time_limit_s else "converged", [(0, seconds, value)]
 
 
-def _auto(job: Job, settings: DesignSettings, study: Study, rules: Rules) -> tuple[Bools, Status, Progress]:
+def _auto(job: Job, settings: DesignSettings, study: Goal, rules: Rules) -> tuple[Bools, Status, Progress]:
     """Each round divides the city anew, so that stations can drift anywhere."""
     began, work, rng = perf_counter(), job.work, stream(job.seed, "design rounds")
     built = best = work.call(build_greedily, study, rules, GREEDY_SHARE * settings.time_limit_s, True)
-    most = work.call(Study.value, study, built)
+    most = work.call(value_of, study, built)
     progress = [(0, perf_counter() - began, most)]
     parts = min(MOST_PARTS, 2 ** (max(len(rules) // PART_SITES, 1).bit_length() - 1))
-    moves = TRIES_A_MOVE * int((built & ~rules.stay).sum() * (~built).sum())
+    movable = int((built & ~rules.stay).sum())
+    move: Callable[..., tuple[Bools, int]] = annealing.anneal
+    moves, given, stations = TRIES_A_MOVE * movable * int((~built).sum()), 0.0, rules.stations or 1
+    if isinstance(study, Attraction):
+        # Each of its moves weighs every free site, and the heat goes by the new stations' worth alone.
+        move, moves = annealing.relocate, max(TRIES_A_MOVE * movable, FEWEST_RELOCATIONS)
+        given, stations = work.call(value_of, study, rules.stay), max(movable, 1)
     status: Status = "converged" if settings.iteration_limit is None else "iteration_limit"
     each = math.ceil(
         (moves if settings.iteration_limit is None else settings.iteration_limit) / ROUNDS / parts
@@ -62,11 +78,11 @@ def _auto(job: Job, settings: DesignSettings, study: Study, rules: Rules) -> tup
         left_s = settings.time_limit_s - (perf_counter() - began)
         if left_s <= 0:
             return best, "time_limit", progress
-        heat = annealing.temperature(most, rules, turn / (ROUNDS - 2))
+        heat = annealing.temperature(max(most - given, 0), stations, turn / (ROUNDS - 2))
         built, part = built if heat else best, annealing.divide(rules, parts, rng)
         stop = Stop(left_s / (ROUNDS + 1 - turn) / math.ceil(parts / work.threads()), each)
         calls = [
-            Call(annealing.anneal, part == k, int(rng.integers(1 << 62)), study, rules, built, heat, stop)
+            Call(move, part == k, int(rng.integers(1 << 62)), study, rules, built, heat, stop)
             for k in range(parts)
         ]
         found = work.together(calls)
@@ -77,9 +93,7 @@ def _auto(job: Job, settings: DesignSettings, study: Study, rules: Rules) -> tup
     return best, status, progress
 
 
-def _genetic(
-    job: Job, settings: DesignSettings, study: Study, rules: Rules
-) -> tuple[Bools, Status, Progress]:
+def _genetic(job: Job, settings: DesignSettings, study: Goal, rules: Rules) -> tuple[Bools, Status, Progress]:
     began, work = perf_counter(), job.work
     population, progress = (
         work.call(genetic.first_population, rules, settings.population, job.seed),
@@ -119,6 +133,10 @@ def _exact(job: Job, settings: DesignSettings, study: Study, rules: Rules) -> So
             f"The exact model was cut short, so this design may be far from the best. Raise `design.{limit}`."
         )
     return solved
+
+
+def value_of(study: Goal, built: Bools) -> float:
+    return study.value(built)
 
 
 def all_choices(study: Study) -> list[Choices] | None:

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from vssbatch.earth import in_space_m
 from vssbatch.inputs.files.quality import examples
 from vssbatch.inputs.places.geometry import districts_of, read_districts, read_sites, read_streets
-from vssbatch.inputs.places.zones import read_flows, read_zones
+from vssbatch.inputs.places.zones import read_fine_zones, read_flows, read_land, read_zones
 from vssbatch.inputs.stations.positions import positions
 from vssbatch.inputs.transit.gtfs import read_timetable, stops_of
 from vssbatch.inputs.transit.lines import lines_within
@@ -32,7 +32,7 @@ _NO_STOPS = pl.DataFrame(
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """`flows` names `zones` by their row."""
+    """`flows` names `zones` by their row. `land` has the fine zones, and is empty unless the job needs them."""
 
     sites: pl.DataFrame
     zones: pl.DataFrame
@@ -41,6 +41,8 @@ class Places:
     lines: Lines
     streets: StreetLines | None
     districts: list[str]
+    shapes: pl.DataFrame | None
+    land: pl.DataFrame
 
     def positions(self) -> Floats:
         """Latitudes and longitudes of the stops, the sites and the zones."""
@@ -69,12 +71,14 @@ def read_places(job: Job, settings: DesignSettings) -> Places:
             )
     return Places(
         sites.with_columns(at_transit=_nearest_m(sites, stops) <= AT_TRANSIT_M),
-        _with_districts(job, zones, districts),
+        with_districts(job, zones, districts),
         flows.with_columns(number),
         stops,
         lines,
         None if streets is None else StreetLines(*(column.to_numpy() for column in streets)),
         [] if districts is None else districts["district"].unique().sort().to_list(),
+        districts,
+        _land(job, settings, districts),
     )
 
 
@@ -84,6 +88,14 @@ def build_study(places: Places, riders: Riders, detour: float, objective: Object
     network, between_s = build_network(rows, places.stops.height, places.sites.height, places.lines, riders)
     origin, destination, trips = (column.to_numpy(writable=True) for column in places.flows)
     return Study(network, Journeys(origin, destination, trips, between_s[origin, destination]), objective)
+
+
+def _land(job: Job, settings: DesignSettings, districts: pl.DataFrame | None) -> pl.DataFrame:
+    if settings.objective != "trips" and not settings.min_coverage:
+        return pl.DataFrame()
+    zones = job.read("design.zones", settings.zones, read_fine_zones, source="fine_zones").frame
+    land = job.read("design.demand", settings.demand, read_land, zones, source="residents_and_jobs").frame
+    return with_districts(job, land, districts)
 
 
 def _transit(job: Job, settings: DesignSettings) -> tuple[pl.DataFrame, Lines]:
@@ -115,7 +127,7 @@ def _sites(
         else listed.clear()
     )
     at_stops = stops.select(pl.format("stop:{}", "stop_id").alias("site_id"), "name", "lat", "lon")
-    at_stops = _with_districts(job, at_stops, districts).filter(
+    at_stops = with_districts(job, at_stops, districts).filter(
         pl.col("district").is_not_null() | (districts is None)
     )
     fixed = pl.concat([existing, at_stops.drop("district").filter(settings.candidates_at_stops)])
@@ -136,7 +148,7 @@ def _sites(
         "candidates", {"kept": drawn.height} | {reason: rows for reason, rows in left_out.items() if rows}
     )
     sites = pl.concat([fixed, drawn]).with_columns(existing=pl.int_range(pl.len()) < existing.height)
-    return _with_districts(job, sites, districts)
+    return with_districts(job, sites, districts)
 
 
 def _told_apart(job: Job, listed: pl.DataFrame, fixed: pl.DataFrame) -> pl.DataFrame:
@@ -152,7 +164,7 @@ def _told_apart(job: Job, listed: pl.DataFrame, fixed: pl.DataFrame) -> pl.DataF
     return listed.with_columns(site_id=pl.when(is_other).then("candidate:" + ids).otherwise(ids))
 
 
-def _with_districts(job: Job, rows: pl.DataFrame, districts: pl.DataFrame | None) -> pl.DataFrame:
+def with_districts(job: Job, rows: pl.DataFrame, districts: pl.DataFrame | None) -> pl.DataFrame:
     if districts is None or rows.is_empty():
         return rows.with_columns(district=pl.lit(None, pl.String))
     return job.work.call(districts_of, rows, districts)

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from vssbatch.inputs.stations.positions import positions
+from vssbatch.models.design.coverage import Coverage
 from vssbatch.models.design.rules import Rules
+from vssbatch.steps.design.land import walks
 from vssbatch.steps.design.places import Places
 from vssbatch.steps.design.settings import DesignSettings
 from vssbatch.steps.kit.job import Job
@@ -17,6 +19,11 @@ def rules_of(job: Job, settings: DesignSettings, places: Places) -> Rules:
     sites, least = places.sites, settings.min_per_district
     district = np.array([places.districts.index(each) if each else -1 for each in sites["district"]])
     stations = settings.stations or (USUAL_STATIONS if settings.budget is None else None)
+    key = "design.stations" if settings.new_stations is None else "design.new_stations"
+    if settings.new_stations is not None:
+        stations = int(sites["existing"].sum()) + settings.new_stations
+        if not stations:
+            raise job.refuse(key, "with no `existing` stations, it must be 1 or more.")
     lat, lon = positions(sites)
     rules = Rules(
         lat,
@@ -36,10 +43,10 @@ def rules_of(job: Job, settings: DesignSettings, places: Places) -> Rules:
             )
     fewest = int(rules.stay.sum() + np.maximum(rules.lacking(rules.stay), 0).sum())
     if stations and stations > len(rules):
-        raise job.refuse("design.stations", f"{stations:,} stations cannot be built on {len(rules):,} sites.")
+        raise job.refuse(key, f"{stations:,} stations cannot be built on {len(rules):,} sites.")
     if stations and stations < fewest:
         raise job.refuse(
-            "design.stations",
+            key,
             f"the {rules.stay.sum():,} existing stations and `min_per_district` take {fewest:,}, which "
             f"is more than {stations:,}.",
         )
@@ -50,6 +57,28 @@ def rules_of(job: Job, settings: DesignSettings, places: Places) -> Rules:
         )
     if settings.spacing_m and (fault := job.work.call(spacing_fault, rules, places.districts)):
         raise job.refuse("design.spacing_m", fault)
+    return _with_coverage(job, settings, places, rules) if settings.min_coverage else rules
+
+
+def _with_coverage(job: Job, settings: DesignSettings, places: Places, rules: Rules) -> Rules:
+    land = places.land
+    residents = np.array([land["residents"] * land["district"].eq_missing(name) for name in places.districts])
+    coverage = Coverage(*walks(places, settings), len(rules), residents, settings.min_coverage)
+    every = np.ones(len(rules), bool)
+    if coverage.is_short(every).any():
+        lacking = coverage.lacking(every)
+        raise job.refuse(
+            "design.min_coverage",
+            f"even with every site built, only {coverage.least - lacking.max():.1%} of the residents of "
+            f"{places.districts[lacking.argmax()]} are within a five-minute walk. Add sites, or ask for less.",
+        )
+    rules = replace(rules, coverage=coverage)
+    if job.work.call(Rules.best_for, rules, np.zeros(len(rules))) is None:
+        raise job.refuse(
+            "design.min_coverage",
+            f"no design of {rules.stations:,} stations was found that covers so much of every district and "
+            "keeps to the other rules. Ask for less, or for more stations.",
+        )
     return rules
 
 

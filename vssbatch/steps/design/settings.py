@@ -4,7 +4,6 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from vssbatch.models.design.assignment import Objective
 from vssbatch.models.design.costs import Costs
 from vssbatch.models.design.network import Riders
 from vssbatch.models.travel import DETOUR
@@ -34,7 +33,7 @@ class DesignCosts(Settings):
 
 
 class DesignSettings(Settings):
-    """The stations to build around transit. It needs nothing from [city]."""
+    """The stations to build around transit. It needs nothing from [city], but "trips" learns from its trips."""
 
     candidates: Locations
     """GeoJSON points, or a table: site_id, name, lat, lon."""
@@ -62,12 +61,18 @@ class DesignSettings(Settings):
     """Use only some of the `candidates`."""
     stations: int | None = Field(None, ge=1)
     """How many there are to be. Default: 100, or with a `budget` as many as serve best."""
+    new_stations: int | None = Field(None, ge=0)
+    """In place of `stations`: how many to add to the `existing` ones."""
+    min_coverage: float = Field(0, ge=0, le=1)
+    """The least share of each district's residents within a five-minute walk of a station."""
     min_per_district: int = Field(0, ge=0)
     """The fewest stations in each district."""
     spacing_m: float = Field(0, ge=0)
     """The least straight-line distance from a new station to any other."""
-    objective: Objective = "rides"
-    """Make the most of "rides", or of the "time" saved."""
+    objective: Literal["rides", "time", "trips"] = "rides"
+    """Make the most of the expected "trips". The thesis' potential "rides" and "time" saved do not predict use."""
+    assumed_trips_per_day: float = Field(20, gt=0, le=10_000)
+    """For "trips" with no history in [city]: the mean station's rentals, which scale the figures and the docks."""
     method: Literal["auto", "genetic", "greedy", "exact"] = "auto"
     """Only "exact" plans docks and vehicles; the others take them to be plentiful."""
     time_limit_s: float = Field(60, ge=0)
@@ -85,7 +90,7 @@ class DesignSettings(Settings):
     costs: DesignCosts = DesignCosts()
     """For "exact"."""
     max_docks: int = Field(30, ge=1, le=10_000)
-    """For "exact": the most docks at a site."""
+    """For "exact" and for "trips": the most docks at a site."""
     returns_per_dock: float = Field(1, ge=1, le=100)
     """For "exact": the returns that a free dock can take in the period of `demand`."""
     walk_kmh: float = Field(_USUAL.walk_kmh, gt=0)
@@ -111,7 +116,14 @@ class DesignSettings(Settings):
             raise ValueError(
                 'only method = "exact" can keep to a `budget`; the others take a number of `stations`'
             )
+        if self.stations is not None and self.new_stations is not None:
+            raise ValueError("give `stations` or `new_stations`, not both")
+        if self.method == "exact" and (self.objective == "trips" or self.min_coverage):
+            raise ValueError(
+                'method = "exact" takes neither objective = "trips" nor `min_coverage`; use "auto"'
+            )
         for key, needed in (
+            ("min_coverage", "districts"),
             ("min_per_district", "districts"),
             ("candidates_at_stops", "gtfs"),
             ("date", "gtfs"),

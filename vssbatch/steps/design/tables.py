@@ -17,6 +17,7 @@ _SAVED = tuple(
         Column(f"saved_{way}_s", NUMBER, "s a trip", "The mean time that they save.", nullable=True),
     )
 )
+_DAILY = "trips a day"
 _DOCKS = Column("docks", INTEGER, "docks", "Planned by `exact` only.", nullable=True)
 _VEHICLES = Column("vehicles", INTEGER, "vehicles", "Planned by `exact` only.", nullable=True)
 
@@ -69,7 +70,12 @@ DESIGN_PROGRESS = Table(
     (
         Column("iteration", INTEGER, "index", "The round or generation, from 0."),
         Column("seconds", NUMBER, "s", "Since the search began."),
-        Column("best", NUMBER, "rides, or h saved", "The objective of the best design so far."),
+        Column(
+            "best",
+            NUMBER,
+            "rides, or h saved",
+            "The objective of the best design so far; for `trips`, trips.",
+        ),
     ),
 )
 DESIGN = Table(
@@ -87,6 +93,67 @@ DESIGN = Table(
         ),
         Column("time_without_s", NUMBER, "s a trip", "The mean time with no station at all."),
         Column("saved_s", NUMBER, "s a trip", "The mean time that the design saves."),
+    ),
+)
+SITE_DEMAND = Table(
+    "site_demand",
+    'The expected use of each station of a design by `objective = "trips"`, but for those beyond the zones.',
+    (
+        text("site_id", "As in `design_sites`."),
+        flag(
+            "relative", "Whether, for want of a history, the figures are scaled to `assumed_trips_per_day`."
+        ),
+        Column("trips_per_day", NUMBER, _DAILY, "The rentals expected here."),
+        Column("trips_per_day_low", NUMBER, _DAILY, "The low end of a 90% interval; null if relative.", True),
+        Column("trips_per_day_high", NUMBER, _DAILY, "Its high end.", True),
+        Column(
+            "new_trips_per_day",
+            NUMBER,
+            _DAILY,
+            "The part of the rentals that is not taken from other stations. This and the rest are null for "
+            "an existing station.",
+            True,
+        ),
+        Column(
+            "system_gain_per_day",
+            NUMBER,
+            _DAILY,
+            "What the whole design would lose without this station, trips towards it included.",
+            True,
+        ),
+        Column("rank", INTEGER, "index", "By that gain, from 1.", True),
+        Column("docks", INTEGER, "docks", "Suggested for its expected rentals and returns.", True),
+    ),
+)
+DESIGN_ACCURACY = Table(
+    "design_accuracy",
+    "How well the rentals of the stations of [city] are predicted, each with its part of the city held out.",
+    (
+        text("model", "`fitted`, or `three_nearest`: the mean of the three nearest stations not held out."),
+        Column("stations", INTEGER, "stations", "Those that were predicted."),
+        Column("rank_correlation", NUMBER, "-1 to 1", "Spearman's, with the recorded rentals.", True),
+        Column(
+            "within_districts", NUMBER, "-1 to 1", "Its mean within a district, weighted by stations.", True
+        ),
+        Column("mean_error", NUMBER, _DAILY, "The mean absolute error at a station."),
+        Column("level", NUMBER, "ratio", "All predicted rentals over all recorded ones."),
+    ),
+)
+DESIGN_COVERAGE = Table(
+    "design_coverage",
+    "Who is within a five-minute walk of a station. Residents are the trips of `demand` that start in a zone, "
+    "and jobs those that end there.",
+    (
+        text("district", "Null for all that lies in none.", nullable=True),
+        *(
+            Column(who + when, NUMBER, who, description)
+            for who in ("residents", "jobs")
+            for when, description in (
+                ("", "All of them."),
+                ("_before", "Those near an existing station."),
+                ("_after", "Those near a station of the design."),
+            )
+        ),
     ),
 )
 
