@@ -29,7 +29,7 @@ _PRIOR, _PRIOR_SD, _LOWEST, _HIGHEST = np.array(
         (np.log(Parameters.transit_weight), 1.0, -5.0, 5.0),
         (np.log(0.1), 2.0, -8.0, 3.0),
         *[(1.0, 0.3, 0.2, 1.5)] * 2,
-        *[(0.0, 0.3, -2.0, 2.0)] * 4,
+        *[(0.0, 0.6, -2.0, 2.0)] * 4,
     ]
 ).T
 

@@ -16,7 +16,7 @@ REACH = 2.5
 
 @dataclass(frozen=True, eq=False)
 class Land:
-    """Fine zones, such as census blocks, and transit stops."""
+    """Fine zones, such as census blocks, and transit stops. Empty zones belong too: a fit gives parks their trips."""
 
     lat: Floats
     lon: Floats
@@ -47,7 +47,7 @@ class Sources:
     passengers: Floats
     """At a stop, the residents and jobs that have it as their nearest, each by its nearness."""
     surroundings: Floats
-    """[source, 4]: logarithms of the residents and the jobs in its neighbourhood, then of those in its region."""
+    """[source, 4]: how dense residents and jobs are in its neighbourhood, and then in its region."""
 
 
 def nearness(metres: Floats, range_m: float) -> Floats:
@@ -80,7 +80,7 @@ def sources_of(land: Land) -> Sources:
 
 
 def _around(points: Floats, zones: Floats, land: Land, range_m: float) -> Floats:
-    """Residents and jobs near each point, as logarithms relative to the mean point."""
+    """Residents and jobs near each point, on a scale that is near 0 for the mean zone and never passes log 2."""
     # Zones are pooled in cells first, so that the work grows with their number and not with its square.
     cell = np.unique(np.floor(zones / (range_m / 2)), axis=0, return_inverse=True)[1].ravel()
     centres = np.column_stack([np.bincount(cell, axis) for axis in zones.T]) / np.bincount(cell)[:, None]
@@ -93,4 +93,6 @@ def _around(points: Floats, zones: Floats, land: Land, range_m: float) -> Floats
         ]
     )
     # The 0.1 keeps empty land from being infinitely different.
-    return np.log(0.1 + sums / np.maximum(sums[: len(zones)].mean(axis=0), 1e-9))
+    density = 0.1 + sums / np.maximum(sums[: len(zones)].mean(axis=0), 1e-9)
+    # It levels off, or a slope learned in the outskirts would be carried on into the centre.
+    return np.log(2 * density / (1 + density))

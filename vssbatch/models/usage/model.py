@@ -28,7 +28,7 @@ class Parameters:
     resident_power: float = 1.0
     job_power: float = 1.0
     surroundings: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
-    """Elasticities of a source's trip ends to the columns of `Sources.surroundings`."""
+    """What each column of `Sources.surroundings` adds to the logarithm of a source's trip ends."""
     local: tuple[tuple[float, float, float], ...] = ()
     """Latitude, longitude and weight of each station that corrects the trip ends around it."""
 
@@ -48,7 +48,7 @@ class Usage:
         """The trip ends at each site. The nearest station decides how many a source gives, and all share them."""
         willing = self.willing * built[self.site]
         each = self.ends * _ratio(self._most(willing), self._summed(willing))
-        return np.bincount(self.site, willing * each[self.source], len(built))
+        return np.bincount(self.site, willing * each[self.source], len(built)).astype(float)
 
     def flows(self, built: Bools) -> Floats:
         """Trips a day [from, to] among the built sites, in their order."""
@@ -66,8 +66,8 @@ class Usage:
     def gains(self, built: Bools) -> Floats:
         """For each site, the change in the total if it alone is opened or closed.
 
-        The trips between the moved trip ends and all others are exact. Those among the moved ends themselves, which
-        are few, are priced as if they were all at the site.
+        The trips between the moved trip ends and all others are exact. Those among the moved ends themselves are
+        priced as if they were all at the site, which matters only while very few stations are built.
         """
         worth = (self.caught(built)[built] @ self.rides[built])[self.site]
         is_open, source = built[self.site], self.source
@@ -85,7 +85,7 @@ class Usage:
         return 2 * with_others + self.rides.diagonal() * moved**2
 
     def _summed(self, values: Floats) -> Floats:
-        return np.bincount(self.source, values, len(self.ends))
+        return np.bincount(self.source, values, len(self.ends)).astype(float)
 
     def _most(self, values: Floats) -> Floats:
         most = np.zeros(len(self.ends))
