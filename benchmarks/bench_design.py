@@ -80,17 +80,13 @@ def keeping(folder: str) -> Iterator[Figure]:
     design = {
         key: job["design"][key] for key in ("gtfs", "date", "districts", "zones", "demand", "min_trips")
     }
-    design |= {"candidates": file, "stations": KEPT, "time_limit_s": 30}
-    for name, objective, city in (
-        ("trips, no history", "trips", {}),
-        ("trips, fitted to these trips", "trips", {"city": job["city"]}),
-        ("rides", "rides", {}),
-    ):
-        done = vssbatch.run({"design": design | {"objective": objective}, **city}, output=folder)
-        kept = sites["site_id"].is_in(done.table("design_sites").filter("built")["site_id"].to_list())
-        yield Figure(
-            f"Keeping {KEPT} by {name}", served(kept.to_numpy()), "% of trips", "at random", at_random
-        )
+    design |= {"candidates": file, "stations": KEPT, "objective": "trips", "iteration_limit": 800}
+    for name, city in (("no history", {}), ("fitted to these trips", {"city": job["city"]})):
+        for spacing_m in (0, NEAR_M):
+            done = vssbatch.run({"design": design | {"spacing_m": spacing_m}, **city}, output=folder)
+            kept = sites["site_id"].is_in(done.table("design_sites").filter("built")["site_id"].to_list())
+            label = f"Keeping {KEPT}, {name}, {spacing_m} m apart"
+            yield Figure(label, served(kept.to_numpy()), "% of trips", "at random", at_random)
 
 
 def expansion(folder: str) -> Iterator[Figure]:

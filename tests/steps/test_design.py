@@ -159,6 +159,11 @@ def test_without_a_history_figures_are_relative_and_coverage_is_counted_by_block
     assert coverage["residents_after"].sum() == 324 + sum(int(site[1:]) + 1 for site in new["site_id"])
 
 
+def test_a_sweep_is_compared_by_its_trips(run, grid):
+    page = render(run({"sweep.design.new_stations": [1, 2], "design.method": "greedy"}, grid))
+    assert "Relative trips" in page and "Potential rides" not in page
+
+
 def test_a_least_coverage_is_met_or_refused(grid):
     def least(tables):
         return tables["design_coverage"].select(pl.col("residents_after") / pl.col("residents")).min().item()

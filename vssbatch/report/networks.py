@@ -11,6 +11,7 @@ from vssbatch.report.parts import Blocks, Columns, Listing, Results, Section
 from vssbatch.results.exports import clock
 
 MOST_FLOWS, MOST_LEGS, NAMED_PLACES, MOST_RANKS = 300, 400, 6, 99
+MARGIN_DEGREES = {"lat": 0.005, "lon": 0.015}
 _BACKING = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
 
 
@@ -96,10 +97,13 @@ def _expected_use(results: Results) -> Blocks:
     stations = results["site_demand"].join(sites, "site_id", maintain_order="left")
     new, is_relative, blocks = stations.drop_nulls("rank").sort("rank"), stations["relative"][0], Blocks()
     unit = "Relative rentals" if is_relative else "Rentals a day"
-    if axes := charts.city_map(
-        pl.concat([stations["lat", "lon"], sites.filter(~pl.col("built"))["lat", "lon"]])
-    ):
-        _ranked_map(axes, stations.filter("existing"), new)
+    if new.height:
+        sites = sites.filter(
+            pl.col(axis).is_between(new[axis].to_numpy().min() - margin, new[axis].to_numpy().max() + margin)
+            for axis, margin in MARGIN_DEGREES.items()
+        )
+    if axes := charts.city_map(sites):
+        _ranked_map(axes, sites.filter("existing"), new)
         caption = (
             "The new stations, sized by their expected rentals and numbered by what they add to the system. "
             "Grey dots are sites that were not chosen."
@@ -110,8 +114,8 @@ def _expected_use(results: Results) -> Blocks:
         "Site": pl.coalesce("name", "site_id"),
         "District": "district",
         unit: "trips_per_day",
-        "At least": "trips_per_day_low",
-        "At most": "trips_per_day_high",
+        "Low": "trips_per_day_low",
+        "High": "trips_per_day_high",
         "New rentals": "new_trips_per_day",
         "System's gain": "system_gain_per_day",
         "Docks": "docks",
@@ -120,7 +124,7 @@ def _expected_use(results: Results) -> Blocks:
     caption = (
         "The new stations. New rentals are not taken from other stations; the system's gain also counts trips "
         "towards the station. "
-    ) + ("The figures are relative, not a forecast." if is_relative else "The interval is of 90%.")
+    ) + ("The figures are relative, not a forecast." if is_relative else "Low to high is a 90% interval.")
     blocks.append(
         Listing(caption, rows.select(each.name for each in rows if each.null_count() < max(rows.height, 1)))
     )
@@ -147,14 +151,12 @@ def _ranked_map(axes: Any, existing: pl.DataFrame, new: pl.DataFrame) -> None:
     if existing.height:
         axes.scatter(existing["lon"], existing["lat"], 10, charts.COLOURS[2], linewidths=0, label="Existing")
     trips = new["trips_per_day"].to_numpy()
-    sizes = 70 + 80 * trips / trips.max(initial=1e-9)
+    sizes = 80 + 110 * trips / trips.max(initial=1e-9)
     axes.scatter(
         new["lon"], new["lat"], sizes, charts.BLUE, edgecolors="white", linewidths=0.5, zorder=3, label="New"
     )
     for rank, lon, lat in new.select("rank", "lon", "lat").head(MOST_RANKS).rows():
-        axes.text(
-            lon, lat, str(rank), color="white", fontsize=6.5, ha="center", va="center_baseline", zorder=4
-        )
+        axes.text(lon, lat, str(rank), color="white", fontsize=7, ha="center", va="center_baseline", zorder=4)
 
 
 def _coverage(results: Results) -> Blocks:

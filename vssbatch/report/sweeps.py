@@ -140,7 +140,11 @@ def _measures(results: Results) -> Iterator[tuple[str, pl.DataFrame]]:
                 f"Hours saved a day by {policy}",
                 mean("dispatch_comparison", pl.col("saved_h"), is_first, pl.col("policy") == policy),
             )
-    if "design" in tables:
+    if "site_demand" in tables:
+        best = results.whole("design_progress").join(results.whole("site_demand"), "variant", "semi")
+        name = "Expected trips a day" if "design_accuracy" in tables else "Relative trips"
+        yield name, best.group_by("variant", maintain_order=True).agg(value=pl.max("best"))
+    elif "design" in tables:
         yield from (
             ("Potential rides", mean("design", pl.col("rides"))),
             ("Minutes saved a trip", mean("design", pl.col("saved_s") / 60)),

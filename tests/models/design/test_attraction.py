@@ -59,7 +59,7 @@ def test_the_search_reaches_the_enumerated_optimum_with_and_without_coverage(see
 
 
 def test_a_city_searched_in_parts_is_repeatable_and_beats_greedy():
-    goal, rules, _ = town(1, sites=220, stations=14, width=0.03)
+    goal, rules, _ = town(1, sites=220, stations=30, width=0.04)
     one, other = (chosen(goal, rules, iteration_limit=600) for _ in range(2))
     assert np.array_equal(one.solution, other.solution)
     assert one.objective < chosen(goal, rules, method="greedy").objective

@@ -84,8 +84,9 @@ class DesignStep(Step[DesignSettings]):
 
     def _publish_coverage(self, job: Job, built: Bools) -> None:
         job.add(tables.DESIGN_COVERAGE, rows := coverage_rows(self.places, self.settings, built))
+        totals = rows.drop("district").sum().row(0, named=True)
         residents, jobs = (
-            " to ".join(f"{rows[who + when].sum() / rows[who].sum():.0%}" for when in ("_before", "_after"))
+            " to ".join(f"{totals[who + when] / totals[who]:.0%}" for when in ("_before", "_after"))
             for who in ("residents", "jobs")
         )
         job.say(

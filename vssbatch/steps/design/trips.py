@@ -53,9 +53,11 @@ def publish_demand(
     job.add(tables.SITE_DEMAND, rows)
     stay, new = places.sites["existing"].to_numpy(), rows.drop_nulls("rank")
     before, after = (job.work.call(Attraction.value, attraction, each) for each in (stay, built))
-    words = f"Build {counted((built & ~stay).sum(), 'station')} with {counted(new['docks'].sum(), 'dock')}."
+    words = (
+        f"Build {counted((built & ~stay).sum(), 'station')} with {counted(int(new['docks'].sum()), 'dock')}."
+    )
     if learnt:
-        words += f" Expect {counted(new['trips_per_day'].sum(), 'rental')} a day at them."
+        words += f" Expect {counted(float(new['trips_per_day'].sum()), 'rental')} a day at them."
     if before:
         gain = f"{counted(after - before, 'trip')} a day, or " * bool(learnt)
         words += f" Net of what they take from others, the system gains {gain}{after / before - 1:.1%}."
@@ -77,7 +79,9 @@ def publish_demand(
         )
     job.assume(f"Docks let {FAILING:.0%} of rentals and returns fail on a mean day that starts well stocked.")
     if capped := (new["docks"] == settings.max_docks).sum():
-        job.warn(f"`design.max_docks` is reached at {counted(capped, 'new station')}, which may need more.")
+        job.warn(
+            f"`design.max_docks` is reached at {counted(int(capped), 'new station')}, which may need more."
+        )
     if beyond := (~attraction.inside).sum():
         job.assume(f"No trips are counted at {counted(beyond, 'site')} beyond the districts and the zones.")
 
