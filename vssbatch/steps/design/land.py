@@ -16,7 +16,7 @@ MARGIN_M = 1000
 
 
 def land_of(places: Places) -> Land:
-    zones = places.land.filter(pl.col("residents") + pl.col("jobs") > 0)
+    zones = places.land  # Empty blocks stay: parks and monuments have riders too.
     lat, lon, stop_lat, stop_lon = (*positions(zones), *positions(places.stops))
     return Land(lat, lon, zones["residents"].to_numpy(), zones["jobs"].to_numpy(), stop_lat, stop_lon)
 
