@@ -40,6 +40,8 @@ HEADER = "ride_id,started_at,ended_at,start_station_id,end_station_id,start_lat,
 class Worker(LocalWork):
     """One worker's side of a cluster, checkpoints and all, on a thread."""
 
+    keeps_results = True
+
     def __init__(self, output):
         self.output = output
 
