@@ -19,7 +19,8 @@ STATIONS = 1_500
 TIMEZONE = "America/New_York"
 SLOT_S = 1_800
 
-# Every day of the week is wanted, so both changes of the clock are in the answer.
+# Every day of the week is wanted, so both changes of the clock are in the answer. The files end at midnight UTC, so
+# they cover only a part of 31 December, which is left out.
 QUERY = """
 with clean as (
     select {distinct} started_at, ended_at, trip_id, a.station as origin, b.station as destination
@@ -32,7 +33,7 @@ with clean as (
 )
 select origin, destination, (epoch_us(wall) % 86400000000 // ({slot_s} * 1000000::bigint))::int as slot,
     count(*) as trips
-from local where wall >= '2023-01-01' and wall < '2024-01-01'
+from local where wall >= '2023-01-01' and wall < '2023-12-31'
 group by all order by all
 """
 
@@ -80,7 +81,7 @@ def with_vssbatch(folder: Path) -> tuple[float, pl.DataFrame]:
     started = time.perf_counter()
     files = sorted(map(str, folder.glob("trips-*.parquet")))
     survey = survey_trips(files, TIMEZONE, read_stations([str(folder / "stations.csv")]))
-    days = select_days(survey.days, range(7), date(2023, 1, 1), date(2023, 12, 31), (), None)
+    days = select_days(survey.days, range(7), date(2023, 1, 1), date(2023, 12, 30), (), None)
     demand = count_demand(survey, days.dates, range(0, 86_401, SLOT_S))
     return time.perf_counter() - started, demand.frame
 
@@ -99,9 +100,9 @@ def with_duckdb(folder: Path, distinct: str) -> tuple[float, pl.DataFrame]:
         QUERY.format(distinct=distinct, folder=folder, timezone=TIMEZONE, slot_s=SLOT_S)
     ).pl()
     seconds = time.perf_counter() - started
-    # In 2023 the hour from 01:00 came 366 times, and the hour from 02:00 only 364.
+    # In these 364 days the hour from 01:00 came 365 times, and the hour from 02:00 only 363.
     hour = pl.col("slot") * SLOT_S // 3600
-    days = pl.when(hour == 1).then(366).when(hour == 2).then(364).otherwise(365)
+    days = pl.when(hour == 1).then(365).when(hour == 2).then(363).otherwise(364)
     return seconds, cells.with_columns(trips_per_day=pl.col("trips") / days).drop("trips")
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from benchmarks.harness import Figure, best_seconds, measure
 from benchmarks.jobs import VSSBATCH, Night, example_command
 
-LONG_SEARCH = ("reposition.time_limit_s=180", "inventory.days=1000", "inventory.iteration_limit=16")
+LONG_SEARCH = ("reposition.time_limit_s=90",)
 
 
 def figures() -> Iterator[Figure]:
