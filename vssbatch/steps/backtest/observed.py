@@ -9,16 +9,14 @@ import polars as pl
 from vssbatch.inputs.files.clock import DAY, SECOND, clock_of, day_numbers
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.operator_moves import Moves, Record, estimate_lag, infer_moves, state_at
+from vssbatch.models.simulation.street import DAY_S, EMPTY, FULL
 from vssbatch.results.schema import DATE, INSTANT, INTEGER, STATION_ID, Column, Table, text
 from vssbatch.steps.backtest.records import THINNED_S, read_records
 from vssbatch.steps.city.availability import GOOD_COVERAGE, Availability
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import History, Stations
 
-DAY_S = 86_400
 LONG_GAP_S = 4 * 3600
-EMPTY, FULL = 1, 2
-"""The bits of `Observed.levels`."""
 _LEAST_EXPLAINED = 0.5
 
 OPERATOR_MOVES = Table(

@@ -13,6 +13,7 @@ from vssbatch.inputs.stations.gate import Gate, Measures
 from vssbatch.models.arrays import Bools, Ints
 from vssbatch.models.city import City
 from vssbatch.models.simulation import build_network, final_bikes
+from vssbatch.models.simulation.street import DAY_S
 from vssbatch.results.common import STATUS_CHECKS
 from vssbatch.steps.city.availability import Availability, status_at
 from vssbatch.steps.city.feed import Status, gate_of, is_gated, tonights_status
@@ -22,8 +23,6 @@ from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import History, Inventory, Stations, Tonight
 from vssbatch.steps.kit.recorded_days import recorded_days
 from vssbatch.steps.kit.step import Step
-
-DAY_S = 86_400
 
 
 class StatusStep(Step[CitySettings]):
