@@ -7,8 +7,9 @@ from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
 COMPUTING = (
-    "astral", "charset-normalizer", "fastexcel", "highspy", "holidays", "llvmlite", "numba", "numpy", "polars",
-    "pyarrow", "pydantic", "pyomo", "scikit-learn", "scipy", "shapely", "tzdata", "tzfpy", "xgboost", "xgboost-cpu",
+    "astral", "charset-normalizer", "fastexcel", "highspy", "holidays", "llvmlite", "numba", "numpy", "osmium",
+    "polars", "pyarrow", "pydantic", "pyomo", "scikit-learn", "scipy", "shapely", "tzdata", "tzfpy", "xgboost",
+    "xgboost-cpu",
 )  # fmt: skip
 """The libraries that read inputs or compute. A test sorts every dependency into these and the rest."""
 

@@ -5,9 +5,10 @@ from typing import Any
 from vssbatch.results.common import COMMON_TABLES
 from vssbatch.steps.backtest.step import BacktestStep
 from vssbatch.steps.bounds import BoundsStep
+from vssbatch.steps.city.riding import RidingStep
 from vssbatch.steps.city.status import StatusStep
 from vssbatch.steps.city.step import CityStep
-from vssbatch.steps.city.travel import RidingStep, StreetsStep
+from vssbatch.steps.city.travel import StreetsStep
 from vssbatch.steps.clusters import ClustersStep
 from vssbatch.steps.commute.step import CommuteStep
 from vssbatch.steps.demand.model import DemandModelStep

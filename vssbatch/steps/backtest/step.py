@@ -25,8 +25,8 @@ from vssbatch.steps.backtest.settings import USUAL_DAYS, WITH_TRUCKS, BacktestSe
 from vssbatch.steps.backtest.stretches import RECORDED, Stretch, read_rides
 from vssbatch.steps.city.absurd import warn_if_absurd
 from vssbatch.steps.city.availability import GOOD_COVERAGE, Availability
+from vssbatch.steps.city.riding import RidingStep
 from vssbatch.steps.city.step import need_history
-from vssbatch.steps.city.travel import RidingStep
 from vssbatch.steps.demand.hindsight import Hindsight
 from vssbatch.steps.demand.step import DemandSettings
 from vssbatch.steps.kit.job import Job

@@ -10,8 +10,8 @@ from vssbatch.models.demand_fit.choice import FEWEST_DAYS, Counts, DemandFit, fi
 from vssbatch.models.demand_fit.riding_back import riding_back_parameters
 from vssbatch.models.hidden_demand import Correction
 from vssbatch.results.schema import NUMBER, Column, Table, text
+from vssbatch.steps.city.riding import fit_speed
 from vssbatch.steps.city.step import need_history
-from vssbatch.steps.city.travel import fit_speed
 from vssbatch.steps.demand.step import MOST_DAYS, DemandSettings, sort_trips
 from vssbatch.steps.demand.weather import with_weather
 from vssbatch.steps.kit.job import Job

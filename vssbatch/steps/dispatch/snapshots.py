@@ -10,8 +10,8 @@ from vssbatch.models.city import City
 from vssbatch.models.reliability.snapshots import HOURS
 from vssbatch.models.travel import Riding
 from vssbatch.steps.city.availability import Availability
+from vssbatch.steps.city.riding import riders_times
 from vssbatch.steps.city.snapshot_flows import LEAST_WATCHED_H, fit_snapshots
-from vssbatch.steps.city.travel import riders_times
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Calendar, Stations, Streets
 from vssbatch.words import counted
