@@ -11,7 +11,7 @@ from vssbatch.engine.tasks.worker_side import Terms, perform
 from vssbatch.errors import RunError
 
 CARRYING = {"dask", "distributed", "fsspec", "psutil", "requests", "s3fs", "urllib3"}
-SHOWING = {"duckdb", "jinja2", "matplotlib", "rich", "typer"}
+SHOWING = {"duckdb", "jinja2", "matplotlib", "rich", "typer", "xstatic-leaflet"}
 
 
 def test_every_dependency_counts_unless_it_only_carries_or_shows_results():
