@@ -55,7 +55,10 @@ days = 400                            # sampled days a round; leave it out for a
 [reposition]
 trucks = {trucks}
 truck_capacity = 25                   # or one per truck
-shift_s = 18000
+start = "23:00"
+shift_s = 18000                       # or one per truck
+break_s = 1200
+stop_s = 120                          # to park and pull away
 load_s = 60
 unload_s = 60
 travel_cost_per_s = 0.0011            # in failed rentals or returns: about four for an hour's driving

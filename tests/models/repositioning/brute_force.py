@@ -50,24 +50,37 @@ def _least_driving_s(problem, truck, tours):
     least = {}
     for nodes in tours:
         driving_s = sum(problem.drive_s[leg] for leg in itertools.pairwise(nodes))
-        left_s = problem.shift_s - driving_s - problem.stop_s * (len(nodes) - 2)
-        for effect in _effects(problem, truck, nodes, left_s) if left_s >= 0 else ():
+        moving_s = driving_s + problem.stop_s * (len(nodes) - 2)
+        for effect in _effects(problem, truck, nodes, moving_s) if _fits(problem, truck, moving_s) else ():
             least[effect] = min(least.get(effect, math.inf), driving_s)
     return least
 
 
-def _effects(problem, truck, nodes, left_s):
+def _fits(problem, truck, work_s):
+    """A break can always begin in time, at the first stop if at no other."""
+    rest_s = truck.break_s if work_s > truck.break_after_s else 0
+    return work_s + rest_s <= (problem.shift_s if truck.shift_s is None else truck.shift_s)
+
+
+def _effects(problem, truck, nodes, moving_s):
     bikes, docks = problem.bikes.tolist(), _free_docks(problem).tolist()
     states = {((0,) * problem.size,) * 2}
     for node in nodes:
         for taken, given in list(states):
-            load = sum(taken) - sum(given)
+            load = truck.start_load + sum(taken) - sum(given)
             for count in range(1, min(truck.capacity - load, bikes[node] - taken[node]) + 1):
-                if (sum(taken) + count) * (problem.load_s + problem.unload_s) <= left_s:
+                if _fits(
+                    problem, truck, moving_s + (sum(taken) + count) * (problem.load_s + problem.unload_s)
+                ):
                     states.add((_plus(taken, node, count), given))
             for count in range(1, min(load, docks[node] - given[node]) + 1):
                 states.add((taken, _plus(given, node, count)))
-    return [(taken, given) for taken, given in states if sum(taken) == sum(given)]
+    return [
+        (taken, given)
+        for taken, given in states
+        if truck.start_load + sum(taken) == sum(given)
+        and _fits(problem, truck, moving_s + problem.load_s * sum(taken) + problem.unload_s * sum(given))
+    ]
 
 
 def _plus(counts, node, count):

@@ -11,7 +11,7 @@ def test_times_and_costs_of_a_plan_worked_by_hand():
     problem = street([0, 9, 1], [5, 5], trucks=(10, 10), stop_s=7)
     checked = check_plan(problem, plan_of([HOME, (1, 3), (2, -3), HOME], IDLE))
     assert checked.final_bikes.tolist() == [0, 6, 4]
-    assert [times.tolist() for times in checked.arrive_s] == [[0, 100, 237, 504], [0, 0]]
+    assert [each.arrive_s.tolist() for each in checked.timetables] == [[0, 100, 237, 504], [0, 0]]
     assert (checked.finish_s.tolist(), checked.driving_s.tolist()) == ([504, 0], [400, 0])
     assert (checked.penalty, checked.objective) == (2, pytest.approx(2.4))
 

@@ -47,7 +47,9 @@ def plan_nights(draft: Draft, job: Job | None, has_status: bool, holidays: str |
             "Tonight's trucks. Add yours as depot = { lat = ..., lon = ... }.",
             trucks=trucks,
             truck_capacity=25,
+            start="22:00",
             shift_s=18000,
+            stop_s=120,
             time_limit_s=30,
         )
     replay = {"from": dates[len(learnt)]} if len(learnt) < len(dates) else None

@@ -18,15 +18,33 @@ class InvalidPlan(ValueError):
 
 
 @dataclass(frozen=True, eq=False)
+class Timetable:
+    """One truck's stops. `found` is the bikes that each node holds as the handling begins."""
+
+    arrive_s: Floats
+    break_s: Floats
+    leave_s: Floats
+    found: Ints
+
+
+@dataclass(frozen=True, eq=False)
 class Checked:
     """What a valid plan achieves. Times are seconds from the start of the shift, one entry per truck."""
 
     final_bikes: Ints
-    arrive_s: tuple[Floats, ...]
-    finish_s: Floats
+    timetables: tuple[Timetable, ...]
     driving_s: Floats
     penalty: float
     objective: float
+
+    @property
+    def finish_s(self) -> Floats:
+        return np.array([each.leave_s[-1] for each in self.timetables])
+
+    @property
+    def work_s(self) -> Floats:
+        """Without the breaks."""
+        return np.array([each.leave_s[-1] - each.break_s.sum() for each in self.timetables])
 
 
 class _Event(NamedTuple):
@@ -44,19 +62,18 @@ def check_plan(problem: Repositioning, plan: Plan) -> Checked:
     """Replay all trucks in time order, and raise `InvalidPlan` at the first thing that cannot be done."""
     if len(plan.routes) != len(problem.trucks):
         raise InvalidPlan(f"the plan has {len(plan.routes)} routes for {len(problem.trucks)} trucks")
-    arrive_s, finish_s, driving_s, events = [], [], [], []
+    timetables, driving_s, events = [], [], []
     for truck, route in enumerate(plan.routes):
         _check_stops(problem, truck, route)
         _check_load(problem, truck, route)
-        arrivals, handling = _timetable(problem, truck, route)
-        arrive_s.append(arrivals)
+        timetable, handling = _with_break(problem, truck, route)
+        timetables.append(timetable)
         events.append(handling)
-        finish_s.append(handling[-1].time_s)
         driving_s.append(problem.drive_s[route.nodes[:-1], route.nodes[1:]].sum())
-    final_bikes = _replay(problem, events)
+    final_bikes = _replay(problem, events, timetables)
     penalty = float(problem.penalty_at(final_bikes).sum())
     objective = penalty + problem.travel_cost_per_s * float(sum(driving_s))
-    return Checked(final_bikes, tuple(arrive_s), np.array(finish_s), np.array(driving_s), penalty, objective)
+    return Checked(final_bikes, tuple(timetables), np.array(driving_s), penalty, objective)
 
 
 def _fault(truck: int, stop: int, cause: str) -> InvalidPlan:
@@ -76,7 +93,7 @@ def _check_stops(problem: Repositioning, truck: int, route: Route) -> None:
 
 
 def _check_load(problem: Repositioning, truck: int, route: Route) -> None:
-    capacity, on_board = problem.trucks[truck].capacity, 0
+    capacity, on_board = problem.trucks[truck].capacity, problem.trucks[truck].start_load
     for stop, change in enumerate(route.change.tolist()):
         if on_board + change < 0:
             raise _fault(truck, stop, f"unloads {-change} bikes with {on_board} on board")
@@ -87,10 +104,21 @@ def _check_load(problem: Repositioning, truck: int, route: Route) -> None:
         raise _fault(truck, len(route.nodes) - 1, f"ends with {on_board} bikes on board")
 
 
-def _timetable(problem: Repositioning, truck: int, route: Route) -> tuple[Floats, deque[_Event]]:
-    """At each stop the truck arrives, waits, spends the fixed time, and then handles its bikes."""
-    nodes = route.nodes.tolist()
-    arrive_s = np.zeros(len(nodes))
+def _with_break(problem: Repositioning, truck: int, route: Route) -> tuple[Timetable, deque[_Event]]:
+    own, break_s = problem.trucks[truck], np.zeros(len(route.nodes))
+    timetable, events = _timetable(problem, truck, route, break_s)
+    if not own.break_s or timetable.leave_s[-1] <= own.break_after_s + TOLERANCE_S:
+        return timetable, events
+    break_s[np.searchsorted(timetable.arrive_s, own.break_after_s, side="right") - 1] = own.break_s
+    return _timetable(problem, truck, route, break_s)
+
+
+def _timetable(
+    problem: Repositioning, truck: int, route: Route, break_s: Floats
+) -> tuple[Timetable, deque[_Event]]:
+    """At each stop the truck arrives, rests, waits, spends the fixed time, and then handles its bikes."""
+    nodes, shift_s = route.nodes.tolist(), problem.shift_of(problem.trucks[truck])
+    arrive_s, leave_s = np.zeros((2, len(nodes)))
     events: deque[_Event] = deque()
     clock_s = 0.0
     for stop, (node, change) in enumerate(zip(nodes, route.change.tolist(), strict=True)):
@@ -100,17 +128,19 @@ def _timetable(problem: Repositioning, truck: int, route: Route) -> tuple[Floats
         wait_s = 0.0 if route.wait_s is None else route.wait_s[stop]
         if not wait_s >= 0:
             raise _fault(truck, stop, f"cannot wait {wait_s:g} s")
-        clock_s += wait_s + (problem.stop_s if 0 < stop < len(nodes) - 1 else 0.0)
+        clock_s += break_s[stop] + wait_s + (problem.stop_s if 0 < stop < len(nodes) - 1 else 0.0)
         events.append(_Event(clock_s, True, truck, stop, node, change))
         clock_s += problem.load_s * max(change, 0) + problem.unload_s * max(-change, 0)
         events.append(_Event(clock_s, False, truck, stop, node, change))
-        if clock_s > problem.shift_s + TOLERANCE_S:
-            raise _fault(truck, stop, f"works until {clock_s:g} s, past the shift of {problem.shift_s:g} s")
-    return arrive_s, events
+        leave_s[stop] = clock_s
+        if clock_s > shift_s + TOLERANCE_S:
+            rest = " with its break" if break_s.any() else ""
+            raise _fault(truck, stop, f"works until {clock_s:g} s{rest}, past the shift of {shift_s:g} s")
+    return Timetable(arrive_s, break_s, leave_s, np.zeros(len(nodes), np.int64)), events
 
 
-def _replay(problem: Repositioning, events: list[deque[_Event]]) -> Ints:
-    """The bikes at each node in the end.
+def _replay(problem: Repositioning, events: list[deque[_Event]], timetables: list[Timetable]) -> Ints:
+    """The bikes at each node in the end. It fills in what each stop has `found`.
 
     A truck claims its bikes or docks as its handling begins, and others can use what it leaves only when
     its handling ends. Trucks that act at the same instant give way to whichever of them can act.
@@ -122,6 +152,8 @@ def _replay(problem: Repositioning, events: list[deque[_Event]]) -> Ints:
         if cause := _obstacle(event, bikes, free_docks):
             raise _fault(event.truck, event.stop, cause)
         events[event.truck].popleft()
+        if event.begins:
+            timetables[event.truck].found[event.stop] = bikes[event.node]
         if event.begins == (event.change > 0):
             bikes[event.node] -= event.change
         else:

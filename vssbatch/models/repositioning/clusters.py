@@ -10,7 +10,7 @@ import numpy as np
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.repositioning.measures import ideal_bikes
 from vssbatch.models.repositioning.plan import Plan, Route, idle_plan
-from vssbatch.models.repositioning.problem import Repositioning, Truck
+from vssbatch.models.repositioning.problem import Repositioning
 
 _CUTS_TRIED = 24
 
@@ -138,7 +138,7 @@ def _clusters(
             ],
             drive_s=problem.drive_s[np.ix_(nodes, nodes)],
             trucks=tuple(
-                Truck(problem.trucks[t].capacity, int(np.searchsorted(nodes, problem.trucks[t].home)))
+                replace(problem.trucks[t], home=int(np.searchsorted(nodes, problem.trucks[t].home)))
                 for t in trucks
             ),
         )

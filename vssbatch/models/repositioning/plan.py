@@ -40,5 +40,7 @@ class Plan:
 
 
 def idle_plan(problem: Repositioning) -> Plan:
-    """Every truck stays at home."""
-    return Plan(tuple(Route(np.full(2, truck.home), np.zeros(2, np.int64)) for truck in problem.trucks))
+    """Every truck stays at home, and unloads what it starts with."""
+    return Plan(
+        tuple(Route(np.full(2, truck.home), np.array([0, -truck.start_load])) for truck in problem.trucks)
+    )

@@ -33,6 +33,10 @@ class Posed:
     def stores(self) -> Ints:
         return self.problem.bikes[self.stations :]
 
+    def emptied(self) -> "Posed":
+        """For a run of nights, since a starting load is there only once."""
+        return replace(self, problem=self.problem.emptied())
+
     def at(self, stock: Stock, penalty: Floats) -> Repositioning:
         """The same trucks on another night, or with other penalties, which are given for all stations."""
         return replace(

@@ -1,7 +1,7 @@
 """What the trucks find when the night begins."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,16 +10,29 @@ from vssbatch.models.arrays import Floats, Ints, require
 
 @dataclass(frozen=True)
 class Truck:
-    """Carries at most `capacity` bikes, and starts and ends empty at node `home`."""
+    """Carries at most `capacity` bikes. It starts at node `home` with `start_load`, and ends there empty.
+
+    Without a `shift_s` of its own it has the problem's. If it works for longer than `break_after_s`, it rests
+    for `break_s` on arriving at the last stop that it reaches by then.
+    """
 
     capacity: int
     home: int
+    start_load: int = 0
+    shift_s: float | None = None
+    break_s: float = 0.0
+    break_after_s: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in ("capacity", "home"):
+        for name in ("capacity", "home", "start_load"):
             value = getattr(self, name)
             require(value >= 0 and value == int(value), f"a truck's {name} must be whole and not negative")
             object.__setattr__(self, name, int(value))
+        require(self.start_load <= self.capacity, "a truck's starting load must fit in it")
+        times_s = (self.shift_s or 0, self.break_s, self.break_after_s)
+        require(
+            all(0 <= each < math.inf for each in times_s), "a truck's times must be finite and not negative"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +43,7 @@ class Repositioning:
     zero. `bikes` may exceed `capacity`, but an unloading never leaves a node above its capacity.
     `drive_s` is indexed [from, to], and its diagonal is set to zero. A truck's shift holds its driving,
     `load_s` and `unload_s` for each bike, and `stop_s` for each stop between its first and its last.
+    A search from idle trucks needs room at each home for the starting loads.
     """
 
     bikes: Ints
@@ -70,10 +84,38 @@ class Repositioning:
             value = float(getattr(self, name))
             require(math.isfinite(value) and value >= 0, f"{name} must be finite and not negative")
             object.__setattr__(self, name, value)
+        require(np.all(self.free_s >= 0), "a shift needs time to unload the starting load")
+
+    @property
+    def brought(self) -> Ints:
+        """The starting loads of the trucks at each node."""
+        loads = np.zeros(self.size, np.int64)
+        for truck in self.trucks:
+            loads[truck.home] += truck.start_load
+        return loads
+
+    def shift_of(self, truck: Truck) -> float:
+        return self.shift_s if truck.shift_s is None else truck.shift_s
+
+    @property
+    def work_s(self) -> Floats:
+        """The longest that each truck can work: its shift less the break, or until the break falls due."""
+        shifts = ((self.shift_of(truck), truck) for truck in self.trucks)
+        return np.array([max(s - each.break_s, min(each.break_after_s, s)) for s, each in shifts], np.float64)
+
+    @property
+    def free_s(self) -> Floats:
+        """What is left of `work_s` beside unloading the starting load, which every plan must do somewhere."""
+        return self.work_s - self.unload_s * np.array([truck.start_load for truck in self.trucks])
 
     @property
     def size(self) -> int:
         return len(self.bikes)
+
+    def emptied(self) -> "Repositioning":
+        """With the starting loads left at the homes."""
+        trucks = tuple(replace(truck, start_load=0) for truck in self.trucks)
+        return replace(self, bikes=self.bikes + self.brought, trucks=trucks)
 
     def penalty_at(self, bikes: Ints) -> Floats:
         """Each node's penalty when it holds these bikes."""

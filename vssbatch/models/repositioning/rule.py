@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from vssbatch.models.arrays import Floats, Ints, read_only
+from vssbatch.models.arrays import Floats, Ints, read_only, require
 from vssbatch.models.chain import StationRates
 from vssbatch.models.compiled import kernel
 from vssbatch.models.repositioning.plan import Plan, Route
@@ -53,6 +53,7 @@ def tune_rule(hours_lost: Callable[[Rule], float]) -> Rule:
 
 def routes_by_rule(problem: Repositioning, rates: StationRates, rule: Rule) -> Plan:
     """`rates` are those of the first nodes. The others are stores, which give bikes and take none."""
+    require(not problem.brought.any(), "the rule's trucks start empty")
     stations = len(rates.rentals)
     bikes, docks = problem.bikes[:stations], problem.capacity[:stations]
     drift = rule.lean * np.cumsum(rates.returns - rates.rentals, axis=1)
@@ -67,12 +68,14 @@ def routes_by_rule(problem: Repositioning, rates: StationRates, rule: Rule) -> P
     worth = (trips + 0.1) ** rule.busy * np.where(is_urgent, 1, rule.others)
     spare = np.append(spare, problem.bikes[stations:]).astype(np.int64)
     worth = np.append(worth, np.full(problem.size - stations, np.median(worth) if stations else 0))
-    times = (problem.shift_s, problem.stop_s, problem.load_s, problem.unload_s)
+    times = (problem.stop_s, problem.load_s, problem.unload_s)
     routes, drive_s = [], read_only(problem.drive_s, np.float64)
     most = 4 * problem.size + 100
-    for truck in problem.trucks:
+    for truck, work_s in zip(problem.trucks, problem.work_s, strict=True):
         nodes, change = np.full(most, truck.home), np.zeros(most, np.int64)
-        stops = _drive(drive_s, spare, worth, bool(rule.comes_back), truck.capacity, *times, nodes, change)
+        stops = _drive(
+            drive_s, spare, worth, bool(rule.comes_back), truck.capacity, work_s, *times, nodes, change
+        )
         routes.append(_emptied(problem, nodes[: stops + 2], change[: stops + 2]))
     return Plan(tuple(routes))
 

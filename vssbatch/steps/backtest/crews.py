@@ -54,7 +54,11 @@ class Crews:
         if self._night is None:
             return None
         tonight = Tonight(start.bikes, np.ones(len(start.bikes), bool))
-        return pose(job, self._night, self._places, tonight)
+        if any(self._night.start_load):
+            job.assume(
+                "The backtest puts the trucks' starting loads in the depot once, and they start each night empty."
+            )
+        return pose(job, self._night, self._places, tonight).emptied()
 
     def of(self, job: Job, planner: Planner, city: City, rule: Rule | None) -> Crew:
         if planner not in WITH_TRUCKS:

@@ -81,9 +81,9 @@ def price_driving(
     If none does, driving is nearly free.
     """
     gains = problem.penalty_at(problem.bikes) - problem.penalty.min(axis=1)
-    if not (gains.sum() > 0 and problem.trucks and problem.shift_s and problem.drive_s.any()):
+    if not (gains.sum() > 0 and problem.work_s.any() and problem.drive_s.any()):
         return problem, idle_plan(problem)
-    low = NEARLY_FREE * gains.sum() / (len(problem.trucks) * problem.shift_s)
+    low = NEARLY_FREE * gains.sum() / problem.work_s.sum()
     # At this price, the best two stations do not pay for a usual drive to the next one.
     next_s = np.median(np.where(problem.drive_s > 0, problem.drive_s, problem.drive_s.max()).min(axis=1))
     high = max(2 * gains.max() / next_s, low)

@@ -47,7 +47,7 @@ def proof_of(problem: Repositioning, solved: Solved[Plan]) -> Proof:
 
 
 def unused_s(problem: Repositioning, checked: Checked) -> float:
-    return max(len(problem.trucks) * problem.shift_s - float(checked.finish_s.sum()), 0.0)
+    return max(float(problem.work_s.sum() - checked.work_s.sum()), 0.0)
 
 
 def try_free_driving(
@@ -55,7 +55,7 @@ def try_free_driving(
 ) -> FreeDriving | None:
     """A short search from the plan. None where the cost of driving cannot be what holds the trucks back."""
     checked = check_plan(problem, plan)
-    has_time = unused_s(problem, checked) > LEAST_UNUSED * len(problem.trucks) * problem.shift_s
+    has_time = unused_s(problem, checked) > LEAST_UNUSED * problem.work_s.sum()
     has_work = checked.penalty - problem.penalty_at(ideal_bikes(problem)).sum() > NOTHING
     if not (problem.travel_cost_per_s and has_time and has_work):
         return None
@@ -69,7 +69,7 @@ def try_free_driving(
         return FreeDriving(0.0, 0.0, 0.0)
     return FreeDriving(
         checked.penalty - free.penalty,
-        float(free.finish_s.sum() - checked.finish_s.sum()),
+        float(free.work_s.sum() - checked.work_s.sum()),
         float(free.driving_s.sum() - checked.driving_s.sum()),
     )
 

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
@@ -101,7 +102,10 @@ def penalty_with_look_ahead(
     work, city, (demands, agenda) = job.work, job.get(City), _coming_days(job, settings, demand)
     kinds = [(work.call(station_rates, each, city), work.call(build_sampler, each)) for each in demands]
     network, limit = work.call(build_network, city), settings.iteration_limit
-    foresight = foresee(work, kinds, agenda, posed, stock, network, limit, job.seed)
+    later = posed.emptied()
+    foresight = foresee(
+        work, kinds, agenda, later, replace(stock, stores=later.stores), network, limit, job.seed
+    )
     job.put(
         PenaltyUnit(f"failures over the coming days (at {foresight.failure_s / 60:.1f} rider minutes each)")
     )

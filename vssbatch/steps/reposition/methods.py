@@ -95,6 +95,7 @@ def _search_then_finish(work: Work, problem: Repositioning, stop: Stop, seed: in
     is_split = trucks >= 4 and problem.size >= FEWEST_TO_SPLIT
     count = 2 * math.ceil(trucks / (2 * TRUCKS_A_CLUSTER)) if is_split else 1
     uses_milp = (problem.size / count) ** 2 * trucks / count <= MOST_MILP_ARCS
+    uses_milp &= not _ARC_INDEXED.lacks(problem.trucks)
     finish = FINISH_WITH_MILP if uses_milp else FINISH
     search = replace(stop, seconds=stop.seconds * (SEARCH + FINISH - finish))
     plan, parts = (

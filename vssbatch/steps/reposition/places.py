@@ -7,7 +7,7 @@ import polars as pl
 
 from vssbatch.earth import apart_m
 from vssbatch.inputs.stations.strays import FAR_M, slips
-from vssbatch.models.repositioning import Repositioning, Truck
+from vssbatch.models.repositioning import Repositioning
 from vssbatch.models.repositioning.posed import Posed
 from vssbatch.steps.city.travel import DEPOT_IDS, check_coverage, driving_times
 from vssbatch.steps.kit.job import Job
@@ -94,25 +94,34 @@ def pose(job: Job, settings: RepositionSettings, places: Places, tonight: Tonigh
     nodes, bikes, capacity = (
         list(each[visited]) for each in (np.arange(size), tonight.bikes, job.get(Stations).capacity)
     )
-    everything = sum(bikes) + sum(depot.bikes for depot in settings.depot)
+    brought = [0] * len(settings.depot)
+    for truck in settings.fleet(range(len(settings.depot))):
+        brought[truck.home] += truck.start_load
+    everything = sum(bikes) + sum(brought) + sum(depot.bikes for depot in settings.depot)
     homes = []
-    for depot, place in zip(settings.depot, places.depots, strict=True):
+    for depot, place, loads in zip(settings.depot, places.depots, brought, strict=True):
         has_store = place >= size or depot.bikes > 0 or depot.capacity is not None
-        if has_store or place not in visited:
+        if has_store or loads or place not in visited:
             nodes.append(place)
             bikes.append(depot.bikes)
-            capacity.append(everything * has_store if depot.capacity is None else depot.capacity)
+            room = everything if has_store else loads  # Even at a full station, the trucks must end empty.
+            capacity.append(room if depot.capacity is None else depot.capacity)
         homes.append(len(nodes) - 1 - nodes[::-1].index(place))
     problem = Repositioning(
         bikes=np.array(bikes),
         capacity=np.array(capacity),
         penalty=np.zeros((len(nodes), 1)),
         drive_s=job.work.call(driving_times, places.streets, np.array(nodes)),
-        trucks=tuple(Truck(room, homes[depot]) for room, depot in settings.fleet()),
-        shift_s=settings.shift_s,
+        trucks=settings.fleet(homes),
+        shift_s=settings.longest_shift_s,
         load_s=settings.load_s,
         unload_s=settings.unload_s,
         travel_cost_per_s=settings.travel_cost_per_s,
         stop_s=settings.stop_s,
     )
+    if settings.trucks and "stop_s" not in settings.model_fields_set:
+        job.assume(
+            "Trucks take no time to park or to pull away, so a real crew will run late on routes with many stops. "
+            "Set `stop_s` in [reposition]: 120 allows two minutes a stop."
+        )
     return Posed(problem, np.array(nodes), len(visited))

@@ -1,18 +1,34 @@
 """The keys of `[reposition]`."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
+from vssbatch.models.repositioning import Truck
 from vssbatch.models.repositioning.formulations import Formulation
 from vssbatch.steps.city.travel import DEPOT_IDS
 from vssbatch.steps.demand.step import WEEK, Weekdays
 from vssbatch.steps.inventory.settings import InventorySettings
-from vssbatch.steps.kit.settings import Id, Locations, Settings, as_list
+from vssbatch.steps.kit.settings import Clock, Id, Locations, Settings, as_list
+from vssbatch.words import counted
+
+Seconds = Annotated[float, Field(ge=0)]
+BY_TRUCK = ("truck_capacity", "truck_names", "shift_s", "start_load", "break_s")
+
+
+def _one_or_more(kind: Any) -> BeforeValidator:
+    return BeforeValidator(as_list, json_schema_input_type=kind | list[kind])
+
+
+def _as_released(shifts_s: list[float]) -> float | list[float]:
+    """Programs read one shift from `runs.spec` as a number."""
+    return shifts_s[0] if len(shifts_s) == 1 else shifts_s
 
 
 class Depot(Settings):
-    """Where the trucks start and end, empty."""
+    """Where the trucks start, and end empty."""
 
     lat: float | None = Field(None, ge=-90, le=90)
     """Its latitude. Default: the middle of the stations."""
@@ -43,21 +59,37 @@ class RepositionSettings(Settings):
     """"auto" searches clusters across the workers and proves a bound; "heuristic" is one search on one core; the
     others are the paper's MILPs, for small systems."""
     trucks: int = Field(1, ge=0, le=1000)
-    """How many trucks. Default: one for each `truck_capacity`, else those that the depots list, else 1."""
+    """How many trucks. Default: as many as a key such as `truck_capacity` lists, else those that the depots list,
+    else 1."""
     truck_capacity: Annotated[
         list[Annotated[int, Field(ge=1, le=1000)]],
         Field(min_length=1),
-        BeforeValidator(as_list, json_schema_input_type=int | list[int]),
+        _one_or_more(int),
     ] = Field(default=[25])
     """Bikes that a truck carries: one number, or one for each truck."""
-    shift_s: float = Field(18000, ge=0)
-    """The time from leaving the depot to being back and empty."""
+    truck_names: list[Annotated[str, Field(min_length=1, max_length=80)]] | None = None
+    """What sheets and maps call each truck. Default: "Truck 1", "Truck 2" and so on."""
+    start: Clock | None = None
+    """The local time at which the shift begins, such as "22:00", so that sheets show the clock."""
+    shift_s: Annotated[
+        list[Seconds], Field(min_length=1), _one_or_more(float), PlainSerializer(_as_released)
+    ] = Field(default=[18000])
+    """The time from the start to being back and empty, with the break: one number, or one for each truck."""
+    start_load: Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=1), _one_or_more(int)] = Field(
+        default=[0]
+    )
+    """Bikes on board when the shift begins: one number, or one for each truck."""
+    break_s: Annotated[list[Seconds], Field(min_length=1), _one_or_more(float)] = Field(default=[0])
+    """The length of the driver's break, which is taken at a stop: one number, or one for each truck."""
+    break_after_s: float | None = Field(None, ge=0)
+    """The break begins no later than this after the start, and a truck that is done by then takes none. Default: half
+    of its shift."""
     load_s: float = Field(60, ge=0)
     """The time to load one bike."""
     unload_s: float = Field(60, ge=0)
     """The time to unload one bike."""
     stop_s: float = Field(0, ge=0)
-    """A fixed time for each stop between the first and the last, such as for parking."""
+    """A fixed time for each stop between the first and the last, such as for parking. About 120 suits a city."""
     travel_cost_per_s: float = Field(0.0011, ge=0)
     """The cost of a second of driving, in the penalties' unit (the paper's alpha). With objective = "reliability" and
     no value given, it is chosen so that the trucks reach `reliability.target`."""
@@ -94,9 +126,9 @@ class RepositionSettings(Settings):
     @model_validator(mode="before")
     @classmethod
     def _count_trucks(cls, given: object) -> object:
-        if isinstance(given, dict) and isinstance(given.get("truck_capacity"), list):
-            return {"trucks": len(given["truck_capacity"]), **given}
         if isinstance(given, dict):
+            if listed := [len(given[key]) for key in BY_TRUCK if isinstance(given.get(key), list)]:
+                return {"trucks": max(listed), **given}
             based = [
                 each.get("trucks") if isinstance(each, dict) else None for each in as_list(given.get("depot"))
             ]
@@ -105,11 +137,13 @@ class RepositionSettings(Settings):
         return given
 
     @model_validator(mode="after")
-    def _one_capacity_each(self) -> Self:
-        if len(self.truck_capacity) not in (1, self.trucks):
-            raise ValueError(
-                f"`truck_capacity` lists {len(self.truck_capacity)} trucks, but `trucks` is {self.trucks}"
-            )
+    def _consistent(self) -> Self:
+        for key in BY_TRUCK:
+            count = len(as_list(getattr(self, key)))
+            if count != self.trucks and (count != 1 or (key == "truck_names" and self.truck_names)):
+                raise ValueError(f"`{key}` lists {counted(count, 'truck')}, but `trucks` is {self.trucks}")
+        if len(set(self.names)) < self.trucks:
+            raise ValueError("`truck_names` gives two trucks the same name")
         if self.penalties and self.objective == "reliability":
             raise ValueError('give either `penalties` or objective = "reliability"')
         if self.look_ahead and (self.penalties or self.objective == "reliability"):
@@ -119,7 +153,36 @@ class RepositionSettings(Settings):
         based = [depot.trucks for depot in self.depot if depot.trucks is not None]
         if sum(based) > self.trucks or (len(based) == len(self.depot) and sum(based) < self.trucks):
             raise ValueError(f"the depots have {sum(based)} trucks, but `trucks` is {self.trucks}")
+        self._check_shifts()
         return self
+
+    def _check_shifts(self) -> None:
+        fleet = self.fleet(range(len(self.depot)))
+        for name, truck in zip(self.names, fleet, strict=True):
+            shift_s = self.longest_shift_s if truck.shift_s is None else truck.shift_s
+            if truck.break_after_s < shift_s < truck.break_s + truck.start_load * self.unload_s:
+                raise ValueError(
+                    f"`shift_s` leaves {name} no time for its break and to unload its `start_load`"
+                )
+            if shift_s < truck.start_load * self.unload_s:
+                raise ValueError(f"`shift_s` leaves {name} no time to unload its `start_load`")
+        for number, depot in enumerate(self.depot):
+            brought = sum(truck.start_load for truck in fleet if truck.home == number)
+            if depot.capacity is not None and depot.bikes + brought > depot.capacity:
+                raise ValueError(
+                    f"trucks end empty, so a depot with {depot.bikes} bikes and a capacity of {depot.capacity} "
+                    f"needs room for the {brought} of `start_load`"
+                )
+        if self.formulation and (lack := self.formulation.lacks(fleet)):
+            raise ValueError(f'the {self.method} model has no {lack}. Use method = "auto"')
+
+    @property
+    def names(self) -> list[str]:
+        return self.truck_names or [f"Truck {number + 1}" for number in range(self.trucks)]
+
+    @property
+    def longest_shift_s(self) -> float:
+        return float(max(self.shift_s))
 
     @property
     def formulation(self) -> Formulation | None:
@@ -140,11 +203,20 @@ class RepositionSettings(Settings):
         )
         return not is_shaped if self.look_ahead is None else self.look_ahead
 
-    def fleet(self) -> list[tuple[int, int]]:
-        """Each truck's capacity, and the position of its depot. Trucks are numbered depot by depot."""
+    def fleet(self, homes: Sequence[int]) -> tuple[Truck, ...]:
+        """The trucks, numbered depot by depot. `homes` has the node of each depot."""
         rest = self.trucks - sum(depot.trucks or 0 for depot in self.depot)
         sharing = [k for k, depot in enumerate(self.depot) if depot.trucks is None]
         bases = [k for k, depot in enumerate(self.depot) for _ in range(depot.trucks or 0)]
         bases += [sharing[truck % len(sharing)] for truck in range(rest)]
-        sizes = self.truck_capacity * (self.trucks if len(self.truck_capacity) == 1 else 1)
-        return list(zip(sizes, sorted(bases), strict=True))
+        each = (self.truck_capacity, self.start_load, self.shift_s, self.break_s)
+        trucks = []
+        for name, base, room, load, shift_s, break_s in zip(
+            self.names, sorted(bases), *map(cycle, each), strict=False
+        ):
+            if load > room:
+                raise ValueError(f"a `start_load` of {load} does not fit in {name}, which carries {room}")
+            own_s = None if shift_s == self.longest_shift_s else shift_s
+            after_s = shift_s / 2 if self.break_after_s is None else self.break_after_s
+            trucks.append(Truck(room, homes[base], load, own_s, break_s, after_s * bool(break_s)))
+        return tuple(trucks)

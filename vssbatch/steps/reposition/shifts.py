@@ -1,6 +1,14 @@
 """The tables that a driver's sheet needs beside `route_stops`: who drives, when, and what to expect at each stop."""
 
+import datetime as dt
+from zoneinfo import ZoneInfo
+
+from vssbatch.models.repositioning import Checked, Plan, Repositioning
 from vssbatch.results.schema import INTEGER, NUMBER, Column, Table, text
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.service_day import ServiceDay
+from vssbatch.steps.kit.settings import clock_s
+from vssbatch.steps.reposition.settings import RepositionSettings
 
 _TRUCK = Column("truck", INTEGER, "index", "The truck, from 0, as in `route_stops`.")
 
@@ -34,3 +42,42 @@ ROUTE_SCHEDULE = Table(
         Column("bikes_after", INTEGER, "bikes", "What it should hold when the truck leaves."),
     ),
 )
+
+
+def report(
+    job: Job,
+    settings: RepositionSettings,
+    timezone: str,
+    problem: Repositioning,
+    plan: Plan,
+    checked: Checked,
+) -> None:
+    began = _beginning(settings.start, job.service_day, timezone) if settings.start else None
+
+    def clock(seconds: float) -> str | None:
+        if began is None:
+            return None
+        # Through UTC, since the clocks may change during the shift.
+        moment = began.astimezone(dt.UTC) + dt.timedelta(minutes=round(seconds / 60))
+        return f"{moment.astimezone(began.tzinfo):%H:%M}"
+
+    trucks, stops = [], []
+    for number, (truck, route, times) in enumerate(
+        zip(problem.trucks, plan.routes, checked.timetables, strict=True)
+    ):
+        shift = (settings.start, problem.shift_of(truck), checked.driving_s[number], times.leave_s[-1])
+        trucks.append((number, settings.names[number], truck.capacity, truck.start_load, *shift))
+        for stop, (arrive_s, leave_s) in enumerate(zip(times.arrive_s, times.leave_s, strict=True)):
+            bikes = (times.found[stop], times.found[stop] - route.change[stop])
+            stops.append(
+                (number, stop, clock(arrive_s), clock(leave_s), leave_s, times.break_s[stop], *bikes)
+            )
+    job.add(TRUCKS, TRUCKS.frame(trucks))
+    job.add(ROUTE_SCHEDULE, ROUTE_SCHEDULE.frame(stops))
+
+
+def _beginning(start: str, day: ServiceDay | None, timezone: str) -> dt.datetime:
+    """A shift that starts from noon on is on the eve of the service day. Without that day, no clock changes."""
+    date, zone = (day.date, ZoneInfo(timezone)) if day else (dt.date(2000, 1, 2), dt.UTC)
+    eve = dt.timedelta(days=clock_s(start) >= 12 * 3600)
+    return dt.datetime.combine(date - eve, dt.time(), zone) + dt.timedelta(seconds=clock_s(start))

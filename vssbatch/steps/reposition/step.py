@@ -16,7 +16,7 @@ from vssbatch.steps.inventory.step import PENALTIES, penalty_rows
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Inventory, Penalties, Stations, Streets, Tonight, Unreliability
 from vssbatch.steps.kit.step import Step
-from vssbatch.steps.reposition import aiming
+from vssbatch.steps.reposition import aiming, shifts
 from vssbatch.steps.reposition.look_ahead import penalty_with_look_ahead
 from vssbatch.steps.reposition.methods import FEWEST_TO_SPLIT, Part, by_auto, by_formulation, route_trucks
 from vssbatch.steps.reposition.places import find_places, pose
@@ -43,7 +43,15 @@ class RepositionStep(Step[RepositionSettings]):
     name = section = "reposition"
     settings_type = RepositionSettings
     provides = (Inventory,)
-    tables = (ROUTE_STOPS, REPOSITIONING, REPOSITIONING_HEADROOM, TRUCK_PENALTIES, aiming.TRUCK_RELIABILITY)
+    tables = (
+        ROUTE_STOPS,
+        shifts.TRUCKS,
+        shifts.ROUTE_SCHEDULE,
+        REPOSITIONING,
+        REPOSITIONING_HEADROOM,
+        TRUCK_PENALTIES,
+        aiming.TRUCK_RELIABILITY,
+    )
 
     def is_requested(self) -> bool:
         """Without a status there is no tonight to plan, and the trucks are there for the backtest."""
@@ -69,7 +77,7 @@ class RepositionStep(Step[RepositionSettings]):
         if settings.formulation:
             nodes = len(self._places.ids) - len(set(self._places.closed))
             try:
-                check_size(nodes, settings.trucks, settings.shift_s, settings.formulation)
+                check_size(nodes, settings.trucks, settings.longest_shift_s, settings.formulation)
             except TooLarge as error:
                 raise job.refuse("reposition.method", _instead(error)) from None
 
@@ -96,6 +104,7 @@ class RepositionStep(Step[RepositionSettings]):
         for part in parts:
             job.add_solve(part.method, part.solved, part.cluster)
         report(job, settings, self._places, posed, solved, checked)
+        shifts.report(job, settings, self.sections["city"].timezone, posed.problem, solved.solution, checked)
         if aim:
             aiming.report_reliability(job, posed.problem, aim, solved.solution)
 

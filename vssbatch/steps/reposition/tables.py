@@ -23,7 +23,7 @@ ROUTE_STOPS = Table(
     "route_stops",
     "Each truck's stops in order, from its depot and back to it.",
     (
-        Column("truck", INTEGER, "index", "The truck, from 0."),
+        Column("truck", INTEGER, "index", "The truck, from 0. `trucks` has the name that people see."),
         Column("stop", INTEGER, "index", "The stop's place in the route, from 0."),
         text("station_id", "The station; `depot`, `depot-2` and so on for a depot that is not at one."),
         flag("depot_store", "Whether the bikes come from or go to a depot's store, not a station's docks."),
@@ -99,7 +99,7 @@ def report(
     served = stops.filter(~pl.col("depot_store") & (pl.col("loaded") + pl.col("unloaded") > 0))
     if served.height:
         job.say(
-            f"The routes move {counted(int(stops['loaded'].sum()), 'bike')} at "
+            f"The routes move {counted(int(stops['unloaded'].sum()), 'bike')} at "
             f"{counted(served['station_id'].n_unique(), 'station')}, with {_duration(driving_s)} of driving."
         )
     _report_headroom(job, settings, posed, solved, checked, measures)
@@ -141,7 +141,7 @@ def _report_headroom(
     if free and free.gain >= headroom.LEAST_GAIN * avoidable and min(free.work_s, free.driving_s) > 0:
         job.say(
             f"The cost of driving sends trucks home early: {_duration(unused_s)} of the "
-            f"{_duration(len(problem.trucks) * problem.shift_s)} on shift go unused. With "
+            f"{_duration(problem.work_s.sum())} on shift go unused. With "
             f"`travel_cost_per_s = 0`, a short search works {_duration(free.work_s)} longer and avoids another "
             f"{_amount(free.gain)} {unit}, for {measures.job_done + free.gain / avoidable:.0%} in all."
         )
@@ -168,11 +168,14 @@ def _duration(seconds: float) -> str:
 def _stops(places: Places, posed: Posed, plan: Plan, checked: Checked) -> pl.DataFrame:
     rows = []
     for truck, route in enumerate(plan.routes):
-        on_board = np.cumsum(route.change)
+        on_board = posed.problem.trucks[truck].start_load + np.cumsum(route.change)
         for stop, (node, change) in enumerate(zip(route.nodes, route.change, strict=True)):
             place = posed.places[node]
             where = (places.ids[place], node >= posed.stations)
-            when = (checked.arrive_s[truck][stop], 0.0 if route.wait_s is None else route.wait_s[stop])
+            when = (
+                checked.timetables[truck].arrive_s[stop],
+                0.0 if route.wait_s is None else route.wait_s[stop],
+            )
             bikes = (max(change, 0), max(-change, 0), on_board[stop])
             rows.append(
                 (truck, stop, *where, *when, *bikes, places.streets.lat[place], places.streets.lon[place])

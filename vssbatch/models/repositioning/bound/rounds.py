@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -10,7 +11,7 @@ from vssbatch.models.repositioning.bound.fleet import Fleet, Legs, pool_trucks
 from vssbatch.models.repositioning.bound.knapsack import solve_knapsack
 from vssbatch.models.repositioning.bound.relaxation import Relaxation
 from vssbatch.models.repositioning.bound.separation import broken_cuts, broken_local_cuts
-from vssbatch.models.repositioning.problem import Repositioning
+from vssbatch.models.repositioning.problem import Repositioning, Truck
 from vssbatch.models.solver.answer import SolverError
 from vssbatch.models.solving import Stop
 
@@ -28,7 +29,7 @@ def lower_bound(problem: Repositioning, stop: Stop) -> float:
     It is at least the sum of the nodes' least penalties. `stop.iterations` counts solves of the LP, and the
     result is repeatable unless the clock ends the work.
     """
-    deadline = perf_counter() + stop.seconds
+    deadline, problem = perf_counter() + stop.seconds, _as_alike(problem)
     idle = float(problem.penalty_at(problem.bikes).sum())
     ideal = _ideal(problem)
     if idle <= ideal or not any(truck.capacity for truck in problem.trucks):
@@ -43,6 +44,17 @@ def lower_bound(problem: Repositioning, stop: Stop) -> float:
     most = None if stop.iterations is None else 1 + stop.iterations
     rise = max(itertools.islice(_bounds(fleet, deadline), most))
     return max(ideal, idle + rise * cost_unit - MARGIN * at_stake)
+
+
+def _as_alike(problem: Repositioning) -> Repositioning:
+    """Trucks that start empty and all have the longest time, with enough of it to load what they started with.
+
+    They can follow any plan of the real ones at the same cost, apart from the timing, which no bound uses.
+    """
+    loads = np.array([truck.start_load for truck in problem.trucks])
+    shift_s = (problem.work_s + problem.load_s * loads).max(initial=0)
+    trucks = tuple(Truck(truck.capacity, truck.home) for truck in problem.trucks)
+    return replace(problem.emptied(), trucks=trucks, shift_s=shift_s)
 
 
 def _ideal(problem: Repositioning) -> float:

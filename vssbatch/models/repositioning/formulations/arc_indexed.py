@@ -82,7 +82,7 @@ class ArcIndexed(Builder):
             """Driving, stopping and handling fit in the shift (eq. 10). The last arc ends in no stop."""
             stopping_s = problem.stop_s * (total(m.goes, of_truck[truck]) - 1)
             handling_s = sum(self.handling_s(m.loaded[truck, at], m.unloaded[truck, at]) for at in m.nodes)
-            return m.driving_s[truck] + stopping_s + handling_s <= problem.shift_s
+            return m.driving_s[truck] + stopping_s + handling_s <= self.work_s[truck]
 
         @model.Constraint([move for move in moves if homes[move[0]] not in move[1:]])
         def every_loop_passes_home(m: Any, truck: int, origin: int, destination: int) -> Any:
@@ -95,7 +95,7 @@ class ArcIndexed(Builder):
         moves: list[Move] = [
             (truck, one.node, other.node)
             for truck, visits in enumerate(routes)
-            for one, other in pairwise(trimmed(self.problem, visits, len(visits)))
+            for one, other in pairwise(trimmed(self.problem, visits, len(visits), self.work_s[truck]))
             if one.node != other.node
         ]
         return in_truck_order(self, moves or paying_trip(self))

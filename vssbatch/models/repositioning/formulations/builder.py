@@ -37,6 +37,7 @@ class Builder(ABC):
         self.envelopes = envelopes(problem)
         self.homes = [truck.home for truck in problem.trucks]
         self.room = [min(truck.capacity, most_moved(problem)) for truck in problem.trucks]
+        self.work_s: list[float] = problem.work_s.tolist()
         self.bikes: list[int] = problem.bikes.tolist()
         self.free_docks: list[int] = np.maximum(problem.capacity - problem.bikes, 0).tolist()
         self.drive_s: list[list[float]] = problem.drive_s.tolist()

@@ -39,7 +39,9 @@ def is_convex(problem: Repositioning) -> bool:
 def most_moved(problem: Repositioning) -> int:
     """No truck carries more bikes than this at once, nor changes any node by more."""
     fleet, handling_s = int(problem.bikes.sum()), problem.load_s + problem.unload_s
-    return int(min(fleet, (problem.shift_s + TOLERANCE_S) / handling_s)) if handling_s else fleet
+    return (
+        int(min(fleet, (problem.work_s.max(initial=0) + TOLERANCE_S) / handling_s)) if handling_s else fleet
+    )
 
 
 def envelopes(problem: Repositioning) -> list[Envelope]:

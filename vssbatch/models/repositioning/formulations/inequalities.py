@@ -45,7 +45,7 @@ def add_valid_inequalities(builder: Builder, model: Any) -> None:
 
     @model.Constraint([pair for alike in _identical(problem) for pair in pairwise(alike) if problem.size > 1])
     def identical_trucks_are_ordered(m: Any, *pair: int) -> Any:
-        """Trucks of one size and home are ordered by the first stops of their trips (eq. 23)."""
+        """Trucks of one size, home and shift are ordered by the first stops of their trips (eq. 23)."""
         earlier, later = (
             pyo.quicksum(_rank(move) * m.goes[move] for move in leaving[truck, homes[truck]])
             for truck in pair
@@ -57,8 +57,8 @@ def paying_trip(builder: Builder) -> list[Move]:
     """The arcs of a trip that carries one bike and beats idle trucks; none if there is no such trip."""
     problem = builder.problem
     taking, giving = (np.array([one.at(gain) - one.at(0) for one in builder.envelopes]) for gain in (-1, 1))
-    left_s = problem.shift_s - problem.load_s - problem.unload_s - 2 * problem.stop_s
     for truck, home in enumerate(builder.homes):
+        left_s = builder.work_s[truck] - problem.load_s - problem.unload_s - 2 * problem.stop_s
         driving_s = problem.drive_s[home][:, None] + problem.drive_s + problem.drive_s[:, home]
         cost = taking[:, None] + giving + problem.travel_cost_per_s * driving_s
         cost[(driving_s > left_s) | np.eye(problem.size, dtype=bool)] = np.inf

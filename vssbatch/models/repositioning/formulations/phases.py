@@ -8,6 +8,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from vssbatch.models.arrays import require
 from vssbatch.models.repositioning.checker import InvalidPlan, check_plan
 from vssbatch.models.repositioning.formulations.arc_indexed import ArcIndexed
 from vssbatch.models.repositioning.formulations.builder import QUANTITIES, Builder, chosen
@@ -49,6 +50,7 @@ def solve_formulation(
     least = problem.penalty.min(axis=1, keepdims=True)
     given, problem, constant = problem, replace(problem, penalty=problem.penalty - least), float(least.sum())
     check_size(problem.size, len(problem.trucks), problem.shift_s, formulation)
+    require(not (lack := formulation.lacks(problem.trucks)), f"the {formulation.method} model has no {lack}")
     plans = [idle_plan(problem)]
     if problem.trucks:
         builder = builder_for(problem, formulation)

@@ -87,7 +87,7 @@ class SequenceIndexed(Builder):
             """Driving, stopping and handling fit in the shift (eq. 10)."""
             handling_s = self.handling_s(total(m.loaded, stops_of[truck]), total(m.unloaded, stops_of[truck]))
             stopping_s = problem.stop_s * total(m.goes, moves_of[truck])
-            return m.driving_s[truck] + stopping_s + handling_s <= problem.shift_s
+            return m.driving_s[truck] + stopping_s + handling_s <= self.work_s[truck]
 
     def _add_loads(self, model: Any) -> None:
         at_position = grouped(model.stops, lambda stop: stop[:2])
@@ -140,7 +140,7 @@ class SequenceIndexed(Builder):
             (truck, position, visit.node)
             for truck, route in enumerate(plan.routes)
             for position, visit in enumerate(
-                trimmed(self.problem, visits_of(route), self.most_stops)[1:-1], 1
+                trimmed(self.problem, visits_of(route), self.most_stops, self.work_s[truck])[1:-1], 1
             )
         ]
 

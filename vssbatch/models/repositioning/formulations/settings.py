@@ -1,10 +1,12 @@
 """Which MILP to build, and whether it is small enough."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 from vssbatch.models.arrays import require
+from vssbatch.models.repositioning.problem import Truck
 
 Method = Literal["arc-indexed", "time-indexed", "sequence-indexed"]
 
@@ -37,6 +39,14 @@ class Formulation:
         require(self.phases in (1, 2), "phases must be 1 or 2")
         require(math.isfinite(self.period_s) and self.period_s > 0, "period_s must be finite and positive")
         require(self.max_stops is None or self.max_stops >= 1, "max_stops must be at least 1")
+
+    def lacks(self, trucks: Sequence[Truck]) -> str | None:
+        """What these trucks have that the model cannot express."""
+        if any(truck.start_load for truck in trucks):
+            return "starting loads"
+        if self.method == "time-indexed" and any(each.break_s or each.shift_s is not None for each in trucks):
+            return "breaks or shifts of different lengths"
+        return None
 
     def periods(self, shift_s: float) -> int:
         """The last period may be cut short by the end of the shift."""

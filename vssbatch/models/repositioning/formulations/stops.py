@@ -57,12 +57,12 @@ def skip_idle(problem: Repositioning, route: list[Visit], following: Visit) -> N
         route.pop()
 
 
-def trimmed(problem: Repositioning, visits: list[Visit], most_stops: int) -> list[Visit]:
-    """Drop the stops that handle least, until an empty truck could make the rest within the shift."""
+def trimmed(problem: Repositioning, visits: list[Visit], most_stops: int, work_s: float) -> list[Visit]:
+    """Drop the stops that handle least, until an empty truck could make the rest within `work_s`."""
     while True:
         visits = tidied(problem, visits)
         between = range(1, len(visits) - 1)
         driving_s = sum(problem.drive_s[one.node, other.node] for one, other in pairwise(visits))
-        if len(between) <= most_stops and driving_s + problem.stop_s * len(between) <= problem.shift_s:
+        if len(between) <= most_stops and driving_s + problem.stop_s * len(between) <= work_s:
             return visits
         del visits[min((abs(visits[stop].change), stop) for stop in between)[1]]

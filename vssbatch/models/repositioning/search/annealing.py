@@ -18,12 +18,12 @@ from vssbatch.models.repositioning.search.tours import (
     TAKE,
     Tours,
     copy_tour,
+    is_possible,
     mend,
     most_moved,
     objective,
     set_change,
     tidy,
-    time_for_handling_s,
     unclaimed,
 )
 from vssbatch.models.repositioning.search.transfers import rebalance
@@ -73,7 +73,7 @@ def _borrow(network: Network, tours: Tours, chance: Chance, truck: int) -> None:
     """
     home, last = tours.nodes[truck, 0], tours.length[truck] - 1
     most = min(unclaimed(network, tours, home, TAKE), unclaimed(network, tours, home, GIVE))
-    count = below(chance, min(most, network.truck_capacity[truck]) + 1)
+    count = below(chance, min(max(most, 0), network.truck_capacity[truck]) + 1)
     set_change(network, tours, truck, 0, tours.change[truck, 0] + count)
     set_change(network, tours, truck, last, tours.change[truck, last] - count)
     mend(network, tours, truck)
@@ -118,7 +118,7 @@ def anneal_batch(
         valid, exact = True, not network.convex and exact_credit[0] > 0
         for truck in members(draft.trucks):
             steps = _settle(network, tours, table, chance, truck, exact)
-            valid &= time_for_handling_s(network, tours, truck) >= 0
+            valid &= is_possible(network, tours, truck)
             exact_credit[0] -= steps
             work += tours.length[truck] + 10 + steps // 1000
         accepted = valid and objective(network, tours) <= threshold + network.tolerance

@@ -48,12 +48,15 @@ def _set_ranges(network: Network, tours: Tours, table: Table, chance: Chance, tr
             visits += nodes[other] == node
             earlier += nodes[other] == node and other < stop
         # A depot's first stop draws only on its bikes and the last only on its docks: both can be free.
-        free = turn % visits == earlier or (visits == 2 and node == nodes[0] and network.is_depot[node])
+        is_twice = visits == 2 and node == nodes[0] and network.is_depot[node]
+        free = turn % visits == earlier or is_twice
         table.least[stop] = table.most[stop] = change[stop]
         if free:
-            docks = unclaimed(network, tours, node, GIVE) + max(-change[stop], 0)
+            docks = max(unclaimed(network, tours, node, GIVE), 0) + max(-change[stop], 0)
             bikes = unclaimed(network, tours, node, TAKE) + max(change[stop], 0)
-            table.least[stop] = -min(docks, capacity) if stop > 0 else 0
+            # Where both ends are free, only the last may claim further docks.
+            first = min(change[0], 0) if is_twice else -min(docks, network.start_load[truck])
+            table.least[stop] = -min(docks, capacity) if stop > 0 else first
             table.most[stop] = min(bikes, capacity) if stop < last else 0
 
 
@@ -70,7 +73,7 @@ def _fill(network: Network, tours: Tours, table: Table, truck: int, loads: int, 
     cost, layer = table.cost, loads * counts
     for state in range((tours.length[truck] + 1) * layer):
         cost[state] = np.inf
-    cost[0] = 0.0
+    cost[network.start_load[truck] * counts] = 0.0
     for stop in range(tours.length[truck]):
         for change in range(table.least[stop], table.most[stop] + 1):
             own, loaded = _stop_cost(network, tours, truck, stop, change), max(change, 0) * (counts > 1)
@@ -112,9 +115,14 @@ def set_exact_quantities(network: Network, tours: Tours, table: Table, chance: C
         bikes += max(table.most[stop], 0)
         choices += table.most[stop] - table.least[stop] + 1
     most = most_moved(network, tours, truck)
-    loads, counts = min(network.truck_capacity[truck], bikes, most) + 1, most + 1 if most < bikes else 1
+    loads = min(network.truck_capacity[truck], network.start_load[truck] + min(bikes, most)) + 1
+    counts = most + 1 if most < bikes else 1
     layer = float(loads) * counts
-    if most == 0:
+    for stop in range(stops if most == 0 else 0):  # One count stands for no limit, so this one is set here.
+        if tours.change[truck, stop] > 0:
+            return 0
+        table.most[stop] = min(table.most[stop], 0)
+    if most == 0 and network.start_load[truck] == 0:
         return 0
     if (stops + 1) * layer > len(table.cost) or choices * layer > MOST_STEPS:
         return MOST_STATES  # a charge, so that the search does not ask again at once

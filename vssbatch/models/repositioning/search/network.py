@@ -28,7 +28,8 @@ class Network(NamedTuple):
     depots: Ints
     is_depot: Bools
     truck_capacity: Ints
-    shift_s: float
+    start_load: Ints
+    free_s: Floats  # by truck: its time for driving, stops and the bikes that it loads
     handling_s: float  # to load a bike and unload it again
     stop_s: float
     travel_cost_per_s: float
@@ -58,7 +59,8 @@ def build_network(problem: Repositioning) -> Network:
         depots=np.flatnonzero(spread == 0).copy(),
         is_depot=spread == 0,
         truck_capacity=np.array([truck.capacity for truck in problem.trucks], np.int64),
-        shift_s=problem.shift_s,
+        start_load=np.array([truck.start_load for truck in problem.trucks], np.int64),
+        free_s=problem.free_s,
         handling_s=problem.load_s + problem.unload_s,
         stop_s=problem.stop_s,
         travel_cost_per_s=problem.travel_cost_per_s,

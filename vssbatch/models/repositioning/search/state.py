@@ -35,7 +35,7 @@ class Search:
         self.table = empty_table(stops)
         self.exact_credit = np.zeros(1, np.int64)
         self.chance = np.array([key], np.uint64)
-        self.idle_penalty = float(problem.penalty_at(problem.bikes).sum())
+        self.idle_penalty = float(problem.penalty_at(problem.bikes + problem.brought).sum())
         self.best.penalty[0] = self.idle_penalty
         for truck, route in enumerate(start.routes):
             self._write_route(truck, route)
@@ -75,7 +75,8 @@ class Search:
         legs = int((tours.length - 1).sum())
         busy_s = tours.driving_s + self.network.handling_s * tours.moved + problem.stop_s * (tours.length - 2)
         gain = max(self.idle_penalty - tours.penalty[0], 0.0)
-        price = gain / busy_s.sum() * (busy_s.max() / problem.shift_s) ** 4 if busy_s.max() > 1e-6 else 0.0
+        busiest = (busy_s / np.maximum(self.network.free_s, 1e-6)).max()
+        price = gain / busy_s.sum() * busiest**4 if busy_s.max() > 1e-6 else 0.0
         leg_s = float(tours.driving_s.sum() / legs)
         return Scale(leg_s, float(price), float(leg_s * (problem.travel_cost_per_s + price / 2)))
 
@@ -103,5 +104,6 @@ def _most_stops(problem: Repositioning, start: Plan) -> int:
     stops = 2.0 * problem.size * math.ceil(problem.penalty.shape[1] / smallest)
     per_stop_s = problem.stop_s + (problem.load_s + problem.unload_s) / 2
     if per_stop_s > 0:
-        stops = min(stops, problem.shift_s / per_stop_s)
+        stops = min(stops, problem.work_s.max() / per_stop_s)
+    stops += max(truck.start_load for truck in problem.trucks)
     return max(int(min(stops, 4 * problem.size + 500)), *(len(route.nodes) for route in start.routes)) + 16

@@ -65,7 +65,14 @@ def unclaimed(network: Network, tours: Tours, node: int, way: int) -> int:
 @inlined
 def time_for_handling_s(network: Network, tours: Tours, truck: int) -> float:
     stops_s = network.stop_s * (tours.length[truck] - 2)
-    return network.shift_s + ROUNDING_S - tours.driving_s[truck] - stops_s
+    return network.free_s[truck] + ROUNDING_S - tours.driving_s[truck] - stops_s
+
+
+@inlined
+def is_possible(network: Network, tours: Tours, truck: int) -> bool:
+    """What `mend` leaves open: that the route fits in the shift, and its starting load at home."""
+    has_room = unclaimed(network, tours, tours.nodes[truck, 0], GIVE) >= 0
+    return has_room and time_for_handling_s(network, tours, truck) >= 0
 
 
 @inlined
@@ -121,16 +128,19 @@ def remove_stop(network: Network, tours: Tours, truck: int, stop: int) -> None:
 
 @inner
 def mend(network: Network, tours: Tours, truck: int) -> None:
-    """After any edit of the stops, cut quantities until the loads are possible, and recount the totals."""
+    """After any edit of the stops, cut quantities until the loads are possible, and recount the totals.
+
+    What no stop takes of a starting load is unloaded at home, even if that claims too many docks there.
+    """
     nodes, change, load = tours.nodes[truck], tours.change[truck], tours.load[truck]
     last = tours.length[truck] - 1
-    on_board = 0
+    on_board = network.start_load[truck]
     for stop in range(last + 1):
         on_board = load[stop] = min(max(on_board + change[stop], 0), network.truck_capacity[truck])
     load[last] = 0
     for stop in range(last, 0, -1):
         load[stop - 1] = min(load[stop - 1], load[stop] + max(-change[stop], 0))
-    on_board, moved, driving_s = 0, 0, 0.0
+    on_board, moved, driving_s = network.start_load[truck], 0, 0.0
     for stop in range(last + 1):
         if load[stop] - on_board != change[stop]:
             set_change(network, tours, truck, stop, load[stop] - on_board)

@@ -97,7 +97,7 @@ def _best_transfers(network: Network, tours: Tours, truck: int) -> tuple[Transfe
         if load == 0:
             unload_more = load_less = nowhere
             never_empty &= stop == last
-    if never_empty and drop.cost > 0:
+    if never_empty and drop.cost > 0 and tours.change[truck, 0] > 0:
         # A bike that only rides from home to home can stay there; cheaper ends may have hidden this pair.
         drop = Transfer(0.0, last, 0)
     return add, swap, drop
