@@ -14,9 +14,11 @@ from vssbatch.inputs import penalties, weather
 from vssbatch.inputs.files.archives import members
 from vssbatch.inputs.files.clock import SECOND
 from vssbatch.inputs.files.columns import Layout, recognise
+from vssbatch.inputs.files.hints import Hints
 from vssbatch.inputs.files.tables import Table, as_text, open_tables
 from vssbatch.inputs.files.timestamps import parse_times
 from vssbatch.inputs.places import travel_times
+from vssbatch.inputs.places.router_responses import response_of
 from vssbatch.inputs.snapshots import batches as snapshots
 from vssbatch.inputs.stations import station_list, status
 from vssbatch.inputs.trips import batches as trips
@@ -42,6 +44,7 @@ class Sample:
     header: tuple[str, ...]
     is_gbfs: bool
     cells: pl.DataFrame
+    is_matrix: bool = False
 
     def roles(self, layout: Layout, given: Mapping[str, Sequence[str]] | None = None) -> dict[str, str]:
         """Two columns for one role make a file no less of its kind, so the first stands here."""
@@ -88,7 +91,7 @@ class Sample:
     @cached_property
     def kinds(self) -> list[str]:
         """The keys of [city] that the table could serve, going by its headers."""
-        return _kinds(self)
+        return ["travel_times"] if self.is_matrix else _kinds(self)
 
     @property
     def resembles_trips(self) -> bool:
@@ -107,6 +110,9 @@ class Sample:
 
 def samples_of(location: str) -> list[Sample]:
     """One for each table in the file. Raises InputError if it cannot be opened."""
+    with closing(members(location)) as unpacked:
+        if (first := next(unpacked, None)) and response_of(first, Hints()):
+            return [Sample((), False, pl.DataFrame(), is_matrix=True)]
     with open_tables([location], _ANYTHING, []) as tables:
         return [_sample(table) for table in tables]
 

@@ -57,14 +57,20 @@ def build_city(capacity: Ints, lat: Floats, lon: Floats, riding: Riding) -> City
     return City(capacity, ride_seconds(metres, riding), street_seconds(metres, WALK_KMH, DETOUR))
 
 
+def is_plausible(distance_m: Floats, duration_s: Floats) -> Bools:
+    """Whether each one-way trip can have been a ride between its stations."""
+    return (
+        (distance_m > 0) & (distance_m <= duration_s * _SPEEDS_M_PER_S[1]) & (duration_s <= _LONGEST_RIDE_S)
+    )
+
+
 def fit_riding(distance_m: Floats, duration_s: Floats, round_trip: Bools) -> Riding:
     """The median rider's times. A part with too few trips, or an implausible fit, keeps its default."""
     distance_m, duration_s = np.asarray(distance_m, np.float64), np.asarray(duration_s, np.float64)
     round_trip = np.asarray(round_trip, np.bool_)
     require(distance_m.shape == duration_s.shape == round_trip.shape, "each trip needs all three values")
-    ridden = (duration_s > 0) & (duration_s <= _LONGEST_RIDE_S)
-    one_way = ridden & ~round_trip & (distance_m > 0) & (distance_m <= duration_s * _SPEEDS_M_PER_S[1])
-    loops_s = duration_s[ridden & round_trip & (duration_s > _FALSE_START_S)]
+    one_way = ~round_trip & is_plausible(distance_m, duration_s)
+    loops_s = duration_s[round_trip & (duration_s > _FALSE_START_S) & (duration_s <= _LONGEST_RIDE_S)]
 
     line = _median_line(distance_m[one_way], duration_s[one_way])
     fixed_s, speed = line or (Riding.fixed_s, Riding.speed_m_per_s)

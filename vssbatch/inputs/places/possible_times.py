@@ -18,18 +18,22 @@ _LONGEST_S = 7 * 86_400
 _APART_M = 300
 
 
+def busiest_ends(stations: pl.DataFrame, pairs: np.ndarray) -> str:
+    """The stations that most of these pairs have at one end, for a message."""
+    uses = np.bincount(pairs.ravel(), minlength=stations.height)[: stations.height]
+    chosen = [k for k in np.argsort(-uses, kind="stable") if 2 * uses[k] > uses.max()]
+    return labelled(stations, chosen) or "the depots"
+
+
 def possible_times(name: str, rows: pl.DataFrame, stations: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
     """The rows with impossible times emptied. An `origin` or `destination` beyond the stations is a depot."""
     places = np.vstack([stations.select(pl.col("lat", "lon").cast(pl.Float64)).to_numpy(), [np.nan] * 2])
     ends = np.minimum(rows.select("origin", "destination").to_numpy(), stations.height)
     metres = apart_m(*places[ends[:, 0]].T, *places[ends[:, 1]].T)
 
-    def where(wrong: np.ndarray) -> str:
-        uses = np.bincount(ends[wrong].ravel(), minlength=stations.height + 1)[:-1]
-        chosen = [k for k in np.argsort(-uses, kind="stable") if 2 * uses[k] > uses.max()]
-        return labelled(stations, chosen) or "the depots"
-
     for column, (slowest, fastest) in _KMH.items():
+        if column not in rows.columns:
+            continue
         seconds = rows[column].to_numpy()
         longest_s = np.nan_to_num((3 * metres + _WAY_ROUND_M) * 3.6 / slowest, nan=_LONGEST_S)
         wrong = (seconds < 0) | (seconds > longest_s) | ((seconds == 0) & (metres > _APART_M))
@@ -41,8 +45,8 @@ def possible_times(name: str, rows: pl.DataFrame, stations: pl.DataFrame, notes:
             example = f" (up to {seconds[wrong].max():,.10g})" * bool(seconds[wrong].max() > 0)
             notes.append(
                 f"{name}: {column} cannot be right in {wrong.sum():,} of {rows[column].count():,} rows, mostly to "
-                f'or from {where(wrong)}. Such times are a router\'s "no route", or are not seconds{example}. '
-                "They are read as empty."
+                f'or from {busiest_ends(stations, ends[wrong])}. Such times are a router\'s "no route", or are '
+                f"not seconds{example}. They are read as empty."
             )
             rows = rows.with_columns(rows[column].set(pl.Series(wrong), None))
         # Either the time or a position is wrong here, so the time stands.
@@ -50,6 +54,7 @@ def possible_times(name: str, rows: pl.DataFrame, stations: pl.DataFrame, notes:
         if quick.any():
             notes.append(
                 f"{name}: {column} means over {fastest} km/h in {quick.sum():,} rows, mostly to or from "
-                f"{where(quick)}. Check that the times are in seconds, and the stations' positions."
+                f"{busiest_ends(stations, ends[quick])}. Check that the times are in seconds, and the "
+                "stations' positions."
             )
     return rows

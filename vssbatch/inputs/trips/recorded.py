@@ -1,4 +1,4 @@
-"""Recorded trips themselves: whole days to replay, and a sample to fit the riding speed to."""
+"""Recorded trips themselves: whole days to replay, and a sample to fit riding times to."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -26,16 +26,17 @@ def recorded_rides(survey: TripSurvey, dates: Sequence[date]) -> pl.DataFrame:
     return trips.select("date", start_s.alias("start_s"), "origin", "destination", end_s=end_s).sort(pl.all())
 
 
-def ride_sample(survey: TripSurvey, dates: Sequence[date], limit: int = 200_000) -> pl.DataFrame:
-    """origin, destination and duration_s of at most `limit` kept trips, spread evenly; sorted."""
+def ride_sample(
+    survey: TripSurvey, dates: Sequence[date], limit: int = 200_000, dated: bool = False
+) -> pl.DataFrame:
+    """origin, destination, duration_s and, if `dated`, date of at most `limit` kept trips, spread evenly; sorted."""
     trips = int(survey.days.filter(pl.col("date").is_in(list(dates)))["trips"].sum())
     size = min(limit, trips)
     picks = np.arange(size) * trips // max(size, 1)
+    columns = ["origin", "destination", "duration_s", *["date"] * dated]
     parts, first = [], 0
     for batch in kept_trips(survey, dates):
         low, high = np.searchsorted(picks, [first, first + batch.height])
-        parts.append(
-            batch[picks[low:high] - first].filter("is_timed").select("origin", "destination", "duration_s")
-        )
+        parts.append(batch[picks[low:high] - first].filter("is_timed").select(columns))
         first += batch.height
     return pl.concat(parts).sort(pl.all())

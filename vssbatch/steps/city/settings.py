@@ -108,7 +108,11 @@ class CitySettings(Settings):
     weather: Locations | None = None
     """By the hour or by the day. It feeds [forecast], and scales a nightly run's demand if it covers that day."""
     travel_times: Locations | None = None
-    """A table: from_station_id, to_station_id, and any of ride_s, walk_s, drive_s."""
+    """A table: from_station_id, to_station_id, and any of ride_s, walk_s, drive_s. Or the matrices of OSRM or
+    Valhalla, as they give them."""
+    matrix_modes: dict[str, Literal["drive", "ride", "walk"]] = Field(default={})
+    """What the matrices in `travel_times` are for, by file name, such as `{ "bike*.json" = "ride" }`. Default:
+    driving."""
     columns: dict[
         str, Annotated[list[str], BeforeValidator(as_list, json_schema_input_type=str | list[str])]
     ] = Field(default={})

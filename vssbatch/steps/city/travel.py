@@ -9,6 +9,7 @@ from vssbatch.earth import distances_m
 from vssbatch.inputs.places.travel_times import read_travel_times
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.travel import street_seconds
+from vssbatch.steps.city.matrices import depot_positions
 from vssbatch.steps.city.settings import CitySettings
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Stations, Streets
@@ -45,6 +46,8 @@ class StreetsStep(Step[CitySettings]):
                 stations,
                 ("origin", "destination"),
                 depots,
+                depot_positions(self.sections, depots),
+                settings.matrix_modes,
             )
         lat, lon = (stations.frame[name].cast(pl.Float64).to_numpy() for name in ("lat", "lon"))
         job.put(Streets(given, lat, lon, settings.detour, settings.drive_kmh))

@@ -10,7 +10,7 @@ from vssbatch.models.demand_fit.choice import FEWEST_DAYS, Counts, DemandFit, fi
 from vssbatch.models.demand_fit.riding_back import riding_back_parameters
 from vssbatch.models.hidden_demand import Correction
 from vssbatch.results.schema import NUMBER, Column, Table, text
-from vssbatch.steps.city.riding import fit_speed
+from vssbatch.steps.city.riding import sample_rides
 from vssbatch.steps.city.step import need_history
 from vssbatch.steps.demand.step import MOST_DAYS, DemandSettings, sort_trips
 from vssbatch.steps.demand.weather import with_weather
@@ -60,9 +60,9 @@ class DemandModelStep(Step[DemandSettings]):
         trips = job.work.call(sort_trips, history, recent.dates, recent.edges_s)
         fit = job.work.call(fit_model, trips, recent)
         calls = [Call(fitted_demand, trips, recent, fit, rates.correction)]
-        if streets := job.find(Streets):
+        if job.find(Streets):
             # Riders' times need another reading of the files, which an idle worker can do meanwhile.
-            calls.append(Call(fit_speed, history, calendar.dates, streets.lat, streets.lon))
+            calls.append(Call(sample_rides, history, calendar.dates))
         demand = job.work.together(calls)[0]
         parameters = fit.parameters | job.work.call(riding_back_parameters, demand, fit.surprises)
         job.put(demand := with_weather(job, demand))
