@@ -11,6 +11,7 @@ from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.travel import street_seconds
 from vssbatch.steps.city.matrices import depot_positions
 from vssbatch.steps.city.settings import CitySettings
+from vssbatch.steps.city.street_tables import ROUTE_PATHS, STREET_LINES
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Stations, Streets
 from vssbatch.steps.kit.step import Step
@@ -24,6 +25,7 @@ class StreetsStep(Step[CitySettings]):
     section = "city"
     settings_type = CitySettings
     provides = (Streets,)
+    tables = (STREET_LINES, ROUTE_PATHS)
 
     def is_requested(self) -> bool:
         return self.settings.travel_times is not None
