@@ -1,5 +1,6 @@
 """OSRM's table response and Valhalla's matrix, as those routers write them."""
 
+import json
 import re
 from contextlib import closing
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ import numpy as np
 
 from vssbatch.earth import Floats
 from vssbatch.errors import InputError
-from vssbatch.inputs.files import json_records, text
+from vssbatch.inputs.files import text
 from vssbatch.inputs.files.archives import Member, first_bytes, members
 from vssbatch.inputs.files.hints import Hints
 from vssbatch.inputs.files.quality import examples
@@ -53,7 +54,15 @@ def response_of(member: Member, hints: Hints) -> Response | None:
     with text.open_text(member, encoding) as stream:
         if not _KEYS.search(stream.read(_START)):
             return None
-    name, document = member.name, json_records.parse_json(member.name, text.read_whole(member, encoding))
+    name, content = member.name, text.read_whole(member, encoding)
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        if '"durations"' not in content and '"sources_to_targets"' not in content:
+            return None
+        raise InputError(
+            f"{name} is not valid JSON ({error}). Save each of the router's responses whole, in a file of its own."
+        ) from None
     if "error_code" in document or document.get("code", "Ok") != "Ok":
         said = [document[key] for key in ("code", "error_code", "message", "error") if key in document]
         raise InputError(
