@@ -10,8 +10,9 @@ from tests.steps.test_backtest import computed, said
 from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
 from vssbatch.errors import InputError
+from vssbatch.report.exports.files import export_files
+from vssbatch.report.exports.geojson import feature, geojson
 from vssbatch.report.page import render
-from vssbatch.results.exports import export_files, feature, geojson
 
 JOBS = Path(__file__).parents[2] / "jobs"
 

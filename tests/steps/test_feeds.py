@@ -17,8 +17,8 @@ from vssbatch.engine.spec.loading import load_spec
 from vssbatch.engine.tasks.worker_side import Failure
 from vssbatch.errors import InputError, OutageError
 from vssbatch.inputs.snapshots.collecting import collect_once
+from vssbatch.report.exports.files import export_files
 from vssbatch.report.page import render
-from vssbatch.results.exports import export_files
 from vssbatch.steps.kit.products import Weather
 
 BIKES = {"007": 1, "B": 1, "C": 8, "D": 7}
@@ -184,7 +184,7 @@ def test_a_fallback_is_marked_everywhere(job, scheduler):
     assert "10 minutes old" in mark
     assert run.table("status_checks")["source"].to_list() == ["fallback"]
     files = dict(export_files(run))
-    assert sorted(name.rpartition(".")[2] for name in files) == ["csv", "geojson"]
+    assert sorted(name.rpartition(".")[2] for name in files) == ["csv", "geojson", "gpx", "html"]
     assert all(mark in content for content in files.values())
     assert render(run).count(mark) == 2  # At the top, and on the driver's sheet.
 

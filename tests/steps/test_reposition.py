@@ -169,7 +169,7 @@ def test_export_writes_sheets_and_a_map_of_the_latest_run(run, tide, tmp_path):
     done = run({"sweep.reposition.trucks": [1, 2]})
     files = toys.command_json("export", tide.with_name("results"), "--to", tmp_path / "sheets")["files"]
     folder = tmp_path / "sheets" / done.run_id / "1-reposition-trucks=1"
-    assert len(files) == 5
+    assert len(files) == 11
     stops = done.table("route_stops").filter(variant="reposition.trucks=1")
     sheet = list(csv.DictReader((folder / "truck-0.csv").read_text().splitlines()))
     assert [(row["station_id"], int(row["load"]), int(row["unload"])) for row in sheet] == stops[

@@ -56,10 +56,10 @@ def export(
     to: Annotated[str, Option(metavar="DIR_OR_URL", help="The files go in a folder of this one.")] = "export",
     as_json: Json = False,
 ) -> None:
-    """Write each driver's sheet as CSV, and routes and designs as GeoJSON."""
+    """Write each driver's page, CSV sheet and GPX, and routes and designs as GeoJSON."""
     from vssbatch import storage
+    from vssbatch.report.exports.files import export_files
     from vssbatch.results.catalog import find_run
-    from vssbatch.results.exports import export_files
     from vssbatch.steps.kit.settings import resolve
     from vssbatch.steps.registry import TABLES
 

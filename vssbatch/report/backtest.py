@@ -73,8 +73,7 @@ def _check(rows: pl.DataFrame) -> Chart:
         observed, predicted = unit * own.select("observed", "predicted").to_numpy().T
         top = 1.05 * max(observed.max(), predicted.max(), 1e-3)
         axes.axline((0, 0), slope=1, color=charts.GREY, linewidth=1)
-        axes.scatter(
-            observed, predicted, charts.dot_size(own.height) / 3, alpha=0.6, linewidths=0, clip_on=False
-        )
+        size = min(max(3000 / own.height, 4), 20)
+        axes.scatter(observed, predicted, size, alpha=0.6, linewidths=0, clip_on=False)
         axes.set(title=title, xlabel="Observed", ylabel="Predicted", xlim=(0, top), ylim=(0, top), aspect=1)
     return charts.finish(drawn[0], "Each dot is a station. The model is right where it lies on the line.")

@@ -5,10 +5,13 @@ from collections.abc import Iterator
 import polars as pl
 
 from vssbatch.report import charts
-from vssbatch.report.parts import LOST, SOURCES, Blocks, Columns, Listing, Results, Section
-from vssbatch.results.exports import clock
+from vssbatch.report.maps.layers import Line, Map, colour_of, framed, placed
+from vssbatch.report.maps.stations import add_shaded, add_stations, station_cards
+from vssbatch.report.parts import LOST, SOURCES, Blocks, Columns, Listing, Results, Section, clock
+from vssbatch.report.trucks import INDEX, SYMBOLS, handling_dot
+from vssbatch.results.decision import numbered
 
-MOST_PERIODS, CURVES, LOWEST_SHADE = 4, 6, 78
+MOST_PERIODS, CURVES, LOWEST_SHADE = 4, 6, 80
 
 
 def sections(results: Results) -> Iterator[Section]:
@@ -46,23 +49,14 @@ def _reliability(results: Results) -> Blocks:
             drawn[0], "The hardest stations: their chance of coping, by the bikes that they start with."
         )
     ]
-    if axes := charts.city_map(periods[0]):
-        charts.shaded(
-            axes,
-            periods[0]
-            .with_columns((100 * pl.col("best_reliability")).alias(key := "Best reliability, %"))
-            .sort(key, descending=True),
-            key,
-            "YlOrRd_r",
-            vmin=LOWEST_SHADE,
-            vmax=100,
-        )
-        blocks.append(
-            charts.finish(
-                axes,
-                f"The best that each station can do from {periods[0]['period_start'][0]}. Dark ones need more docks.",
-            )
-        )
+    caption = (
+        f"The best that each station can do from {periods[0]['period_start'][0]}. Dark ones need more docks."
+    )
+    if best := framed(periods[0], caption):
+        rows = periods[0].with_columns((100 * pl.col("best_reliability")).alias(key := "Best reliability, %"))
+        rows = rows.sort(key, descending=True)
+        add_shaded(best, rows, station_cards(results), key, "YlOrRd_r", LOWEST_SHADE, 100)
+        blocks.append(best)
     if "reliability" in results:
         columns: Columns = {
             "Day": "day",
@@ -117,20 +111,37 @@ def _forecasts(results: Results) -> Blocks:
     ]
 
 
+def _next_stops(results: Results, stops: pl.DataFrame) -> Map | None:
+    if not (drawn := framed(stops, f"{SYMBOLS} Lines run straight from stop to stop.")):
+        return None
+    cards = station_cards(results)
+    add_stations(drawn, results, cards)
+    for route in placed(stops).partition_by("truck"):
+        truck = route["truck"][0]
+        drawn.add_truck(truck, numbered(truck))
+        drawn.lines.append(Line(route.select("lat", "lon").rows(), colour_of(truck), 2, 0.85, truck))
+        for row in route.to_dicts():
+            point = row["lat"], row["lon"]
+            dot = handling_dot(point, row["loaded"], row["unloaded"], row["number"], truck, stops.height)
+            drawn.dots.append(dot._replace(card=cards[row["station_id"]]))
+    return drawn
+
+
 def _dispatch(results: Results) -> Blocks:
     blocks: Blocks = []
     if "dispatch_stops" in results:
+        stops = results.at_stations(results["dispatch_stops"]).with_columns(number=pl.col("stop") + 1)
         columns: Columns = {
-            "Truck": "truck",
+            "Truck": pl.Series([numbered(truck) for truck in stops["truck"]]),
+            INDEX: "truck",
+            "Stop": "number",
             "After": clock("arrive_s"),
             "Station": "Station",
             "Load": "loaded",
             "Unload": "unloaded",
             "On board": "on_board",
         }
-        blocks.append(
-            Listing("The next stops.", results.at_stations(results["dispatch_stops"]).select(**columns))
-        )
+        blocks += [_next_stops(results, stops), Listing("The next stops.", stops.select(**columns))]
     if "dispatch_comparison" in results:
         rows = results["dispatch_comparison"].sort("source", "excess_h", descending=True)
         drawn = charts.panels(rows["source"].n_unique(), 2.8, sharex=True)

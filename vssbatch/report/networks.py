@@ -1,18 +1,14 @@
 """The sections on a network's design and on Car2work."""
 
 from collections.abc import Iterator
-from typing import Any
 
-import numpy as np
 import polars as pl
 
 from vssbatch.report import charts
-from vssbatch.report.parts import Blocks, Columns, Listing, Results, Section
-from vssbatch.results.exports import clock
+from vssbatch.report.maps import networks as maps
+from vssbatch.report.parts import Blocks, Columns, Listing, Results, Section, clock
 
-MOST_FLOWS, MOST_LEGS, NAMED_PLACES, MOST_RANKS = 300, 400, 6, 99
-MARGIN_DEGREES = {"lat": 0.005, "lon": 0.015}
-_BACKING = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+MOST_LEGS = 400
 
 
 def sections(results: Results) -> Iterator[Section]:
@@ -24,47 +20,8 @@ def sections(results: Results) -> Iterator[Section]:
 
 
 def _design(results: Results) -> Blocks:
-    sites, flows, blocks = (
-        results["design_sites"],
-        results["design_flows"].sort("rides", descending=True).head(MOST_FLOWS),
-        Blocks(),
-    )
-    built = sites.filter("built").with_columns(use=pl.col("rides") + pl.col("returns"))
-    if axes := charts.city_map(sites):
-        for end in ("from", "to"):
-            flows = flows.join(
-                sites.select(pl.col("site_id", "lat", "lon").name.prefix(f"{end}_")),
-                f"{end}_site_id",
-                maintain_order="left",
-            )
-        rides, most = flows["rides"].to_numpy(), built["use"].to_numpy().max(initial=1)
-        charts.segments(
-            axes, flows, color=charts.BLUE, alpha=0.25, linewidths=0.3 + 3 * rides / rides.max(initial=1)
-        )
-        kinds = (
-            ("New", ~pl.col("existing") & ~pl.col("at_transit")),
-            ("New, at transit", ~pl.col("existing") & pl.col("at_transit")),
-            ("Existing", pl.col("existing")),
-        )
-        for (name, which), colour in zip(kinds, charts.COLOURS, strict=False):
-            if (own := built.filter(which)).height:
-                axes.scatter(
-                    own["lon"],
-                    own["lat"],
-                    20 + 200 * own["use"].to_numpy() / most,
-                    colour,
-                    edgecolors="white",
-                    linewidths=0.6,
-                    zorder=3,
-                    label=name,
-                )
-        blocks.append(
-            charts.finish(
-                axes,
-                "Stations, sized by their potential use, and the largest flows. Grey dots are sites "
-                "that were not chosen.",
-            )
-        )
+    built = results["design_sites"].filter("built")
+    blocks: Blocks = [maps.flows(results["design_sites"], results["design_flows"])]
     if (districts := results["design_districts"].drop_nulls("district")).height:
         columns: Columns = {
             "District": "district",
@@ -97,18 +54,7 @@ def _expected_use(results: Results) -> Blocks:
     stations = results["site_demand"].join(sites, "site_id", maintain_order="left")
     new, is_relative, blocks = stations.drop_nulls("rank").sort("rank"), stations["relative"][0], Blocks()
     unit = "Relative rentals" if is_relative else "Rentals a day"
-    if new.height:
-        sites = sites.filter(
-            pl.col(axis).is_between(new[axis].to_numpy().min() - margin, new[axis].to_numpy().max() + margin)
-            for axis, margin in MARGIN_DEGREES.items()
-        )
-    if axes := charts.city_map(sites):
-        _ranked_map(axes, sites.filter("existing"), new)
-        caption = (
-            "The new stations, sized by their expected rentals and numbered by what they add to the system. "
-            "Grey dots are sites that were not chosen."
-        )
-        blocks.append(charts.finish(axes, caption))
+    blocks.append(maps.ranked(sites, stations, unit))
     columns: Columns = {
         "Rank": "rank",
         "Site": pl.coalesce("name", "site_id"),
@@ -147,18 +93,6 @@ def _expected_use(results: Results) -> Blocks:
     )
 
 
-def _ranked_map(axes: Any, existing: pl.DataFrame, new: pl.DataFrame) -> None:
-    if existing.height:
-        axes.scatter(existing["lon"], existing["lat"], 10, charts.COLOURS[2], linewidths=0, label="Existing")
-    trips = new["trips_per_day"].to_numpy()
-    sizes = 80 + 110 * trips / trips.max(initial=1e-9)
-    axes.scatter(
-        new["lon"], new["lat"], sizes, charts.BLUE, edgecolors="white", linewidths=0.5, zorder=3, label="New"
-    )
-    for rank, lon, lat in new.select("rank", "lon", "lat").head(MOST_RANKS).rows():
-        axes.text(lon, lat, str(rank), color="white", fontsize=7, ha="center", va="center_baseline", zorder=4)
-
-
 def _coverage(results: Results) -> Blocks:
     if "design_coverage" not in results:
         return []
@@ -189,39 +123,7 @@ def _commute(results: Results) -> Blocks:
     blocks: Blocks = []
     if "commuter_legs" in results:
         legs = results["commuter_legs"]
-        if axes := charts.city_map(
-            pl.concat(legs.select(lat=f"{end}_lat", lon=f"{end}_lon") for end in ("from", "to"))
-        ):
-            for (mode,), own in legs.sort("mode").group_by("mode", maintain_order=True):
-                style = {
-                    "car": (charts.BLUE, 1.0),
-                    "train": (charts.RED, 3.0),
-                    "walk": (charts.COLOURS[2], 1.5),
-                }[mode]
-                ways = own.select("from_lat", "from_lon", "to_lat", "to_lon").unique(maintain_order=True)
-                charts.segments(
-                    axes,
-                    ways,
-                    color=style[0],
-                    linewidths=style[1],
-                    alpha=float(np.clip(30 / ways.height, 0.15, 0.8)),
-                    label=mode,
-                )
-            ends = (
-                legs.group_by("to_place_id", "to_lat", "to_lon")
-                .len()
-                .sort("len", "to_place_id", descending=True)
-            )
-            axes.scatter(
-                ends["to_lon"], ends["to_lat"], 6 + 80 * ends["len"] / ends["len"][0], "#15191d", zorder=3
-            )
-            for name, lat, lon, _ in ends.head(NAMED_PLACES).rows():
-                axes.annotate(
-                    charts.label(name), (lon, lat), (7, 5), textcoords="offset points", bbox=_BACKING
-                )
-            blocks.append(
-                charts.finish(axes, "The commuters' legs, as straight lines, and the busiest places.")
-            )
+        blocks.append(maps.commutes(legs))
         columns: Columns = {
             "Commuter": "commuter_id",
             "Leaves": clock("depart_s"),

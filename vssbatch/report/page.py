@@ -1,14 +1,17 @@
 """The whole page."""
 
 import re
-from importlib.resources import files
 
-import jinja2
 import polars as pl
 
 from vssbatch.errors import InputError
-from vssbatch.report import backtest, charts, daytime, networks, night, sweeps
+from vssbatch.report import backtest, charts, daytime, networks, night, sweeps, trucks
+from vssbatch.report.maps import live
+from vssbatch.report.maps.layers import Map
+from vssbatch.report.maps.picture import picture
+from vssbatch.report.maps.streets import streets_of
 from vssbatch.report.parts import Columns, Listing, Results, Section
+from vssbatch.report.templates import template
 from vssbatch.results.decision import decision, fallback_mark
 from vssbatch.results.reading import Run
 
@@ -16,7 +19,7 @@ MOST_SOLVES = 12
 
 
 def render(run: Run, variant: str | None = None) -> str:
-    """One file with no script, and nothing to fetch."""
+    """One file with nothing to fetch. Its only scripts are those of its maps, and it reads without them."""
     variants = run.table("notes")["variant"].unique(maintain_order=True).to_list()
     if variant is not None and variant not in variants:
         raise InputError(f"Run {run.run_id} has no variant {variant!r}. It has: {'; '.join(variants[:20])}.")
@@ -28,7 +31,7 @@ def render(run: Run, variant: str | None = None) -> str:
             backtest.sections,
             daytime.sections,
             networks.sections,
-            night.sheets,
+            trucks.sheets,
         )
         sections = [section for make in makers for section in make(results)]
     mark = fallback_mark(results)
@@ -38,17 +41,22 @@ def render(run: Run, variant: str | None = None) -> str:
     opening = [*sweeps.lead(results), *(decided or summary)]
     # The first paragraph is the headline, so it holds one sentence.
     headline = [part for text in opening[:1] for part in re.split(r"(?<=\.) ", text, maxsplit=1)]
-    source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    template = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    ).from_string(source)
-    return template.render(
+    maps = [block for section in sections for block in section.blocks if isinstance(block, Map)]
+    streets, scripts = (streets_of(results), live.scripts()) if maps else ([], [])
+    return template("page.html").render(
         results=results,
         mark=mark,
         opening=opening,
         paragraphs=[*headline, *list(dict.fromkeys(opening))[1:]],
         sections=[*sections, _quality(results)],
         Listing=Listing,
+        Map=Map,
+        picture=lambda drawn: picture(drawn, streets),
+        credit=results.streets_credit if streets else "",
+        map_style=live.style() if maps else "",
+        map_data=live.described(maps, streets),
+        scripts=scripts,
+        allowed=" ".join(map(live.allowed, scripts)) or "'none'",
     )
 
 

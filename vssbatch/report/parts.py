@@ -1,12 +1,14 @@
 """What a report is made of, and the rows that it is made from."""
 
 import json
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import polars as pl
 
+from vssbatch.report.maps.layers import Map
 from vssbatch.results.reading import Run
 
 PLANS = {
@@ -32,17 +34,17 @@ class Chart:
 
 @dataclass(frozen=True)
 class Listing:
-    """`is_sheet` gives it a printed page of its own."""
+    """A `heading`, which is plain text, makes it a sheet with a printed page of its own."""
 
     caption: str
     rows: pl.DataFrame
-    is_sheet: bool = False
+    heading: str = ""
 
     def cells(self) -> list[list[str]]:
         return [list(row) for row in zip(*map(shown, self.rows), strict=True)]
 
 
-Blocks = list[Chart | Listing | None]
+Blocks = list[Chart | Listing | Map | None]
 Columns = dict[str, Any]
 """Each heading of a listing, with its column or expression."""
 
@@ -85,6 +87,16 @@ class Results:
         row = self.whole("runs").row(0, named=True)
         return row | {"spec": json.dumps(json.loads(row["spec"]), indent=1, ensure_ascii=False)}
 
+    @cached_property
+    def streets_credit(self) -> str:
+        """Whose the streets are, as far as the name of their file tells."""
+        named = json.loads(self.about["spec"]).get("city", {}).get("streets")
+        files = [str(named), *json.loads(self.about["input_fingerprints"])]
+        if any(re.search(r"\.(osm|pbf)(\.gz|\.bz2)?($|\?)", file, re.IGNORECASE) for file in files):
+            return "Streets © OpenStreetMap contributors, openstreetmap.org/copyright."
+        file = re.split(r"[/\\]", named.partition("?")[0])[-1] if isinstance(named, str) else "the job's file"
+        return f"Streets from {file}."
+
     def at_stations(self, rows: pl.DataFrame) -> pl.DataFrame:
         """With each station's position, capacity and `Station`, its name or else its id."""
         stations = self["stations"].select(
@@ -97,6 +109,12 @@ class Results:
             maintain_order="left",
         )
         return joined.with_columns(pl.col("Station").fill_null(pl.col("station_id")))
+
+
+def clock(seconds: str) -> pl.Expr:
+    """A column of seconds as hours and minutes."""
+    minutes = (pl.col(seconds) / 60).round().cast(pl.Int64)
+    return pl.format("{}:{}", minutes // 60, (minutes % 60).cast(pl.String).str.zfill(2))
 
 
 def shown(column: pl.Series) -> list[str]:

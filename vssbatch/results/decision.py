@@ -15,7 +15,7 @@ STARTS = {
     "repositioned": "after the trucks' night",
 }
 _DECIDING = ("design", "commute", "docks", "reliability", "dispatch", "forecast")
-_FEWEST_DAYS = 5
+_FEWEST_DAYS, _MOST_NAMED = 5, 6
 
 
 class Tables(Protocol):
@@ -37,10 +37,10 @@ def decision(tables: Tables) -> list[str]:
 def fallback_mark(tables: Tables) -> str | None:
     """What everybody who is shown the plan must be told, if a snapshot stood in for the status."""
     rows = tables["status_checks"].filter(source="fallback").to_dicts() if "status_checks" in tables else []
-    return fallback_words(rows[0]) if rows else None
+    return _fallback_words(rows[0]) if rows else None
 
 
-def fallback_words(check: dict[str, Any]) -> str:
+def _fallback_words(check: dict[str, Any]) -> str:
     """`check` is a row of `status_checks`."""
     minutes = max(round((check["checked_at"] - check["taken_at"]).total_seconds() / 60), 0)
     return (
@@ -49,15 +49,29 @@ def fallback_words(check: dict[str, Any]) -> str:
     )
 
 
+def numbered(truck: int) -> str:
+    """Tables count trucks from 0, and people from 1."""
+    return f"Truck {truck + 1}"
+
+
+def truck_names(tables: Tables) -> dict[int, str]:
+    """What people call the night's trucks, by the column `truck`."""
+    names = {truck: numbered(truck) for truck in tables["route_stops"]["truck"].unique().sort()}
+    return names | (dict(tables["trucks"].select("truck", "name").rows()) if "trucks" in tables else {})
+
+
 def _tonight(tables: Tables) -> Iterator[str]:
     is_served = pl.col("loaded") + pl.col("unloaded") > 0
-    if "route_stops" in tables and (stops := tables["route_stops"].filter(is_served)).height:
+    goes_out = (is_served & ~pl.col("depot_store")).any().over("truck")
+    if "route_stops" in tables and (stops := tables["route_stops"].filter(is_served, goes_out)).height:
+        # Trucks come back empty, so what they unload counts the bikes that they start with too.
         trucks, bikes = (
-            counted(stops["truck"].n_unique(), "truck"),
-            counted(int(stops["loaded"].sum()), "bike"),
+            stops["truck"].unique().sort().to_list(),
+            counted(int(stops["unloaded"].sum()), "bike"),
         )
-        yield f"Send {trucks} to move {bikes}, with {counted(stops.height, 'stop')}."
+        yield f"Send {counted(len(trucks), 'truck')} to move {bikes}, with {counted(stops.height, 'stop')}."
         yield from _benefit(tables, "repositioned")
+        yield from _who_goes(tables, trucks)
     elif "repositioning" in tables:
         yield (
             "Send no truck: no move was found that fits the shift and is worth its driving."
@@ -68,6 +82,20 @@ def _tonight(tables: Tables) -> Iterator[str]:
         bikes = counted(int(tables["targets"]["target"].sum()), "bike")
         yield f"Start the day with {bikes}, placed as the targets say."
         yield from _benefit(tables, "targets")
+
+
+def _who_goes(tables: Tables, trucks: list[int]) -> Iterator[str]:
+    """Said if the count leaves it open: some trucks stay, or they have names."""
+    names = truck_names(tables)
+    if names == {truck: numbered(truck) for truck in trucks}:
+        return
+    staying = [truck for truck in names if truck not in trucks]
+    for words, own in (("Going out", trucks), ("Not needed", staying)):
+        # A note is one line, in which backticks mark code.
+        plain = {truck: " ".join(names[truck].replace("`", "'").split()) for truck in own[:_MOST_NAMED]}
+        listed = ", ".join(f"{name} (`truck` {truck})" for truck, name in plain.items())
+        if own:
+            yield f"{words}: {listed}{f' and {len(own) - _MOST_NAMED:,} more' * (len(own) > _MOST_NAMED)}."
 
 
 def _benefit(tables: Tables, plan: str) -> Iterator[str]:

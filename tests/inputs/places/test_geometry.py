@@ -1,7 +1,7 @@
 import polars as pl
 
 from vssbatch.inputs.places.geometry import districts_of, read_districts, read_sites
-from vssbatch.results.exports import feature, geojson
+from vssbatch.report.exports.geojson import feature, geojson
 
 
 def test_each_point_of_a_multipoint_is_a_site(tmp_path):

@@ -1,0 +1,1 @@
+"""The files of `vssbatch export`, made from result tables alone."""
