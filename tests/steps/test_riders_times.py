@@ -10,6 +10,7 @@ from vssbatch.engine.spec.loading import load_spec
 from vssbatch.engine.tasks.progress import Progress
 from vssbatch.models.city import City
 from vssbatch.steps.city.travel import given_times
+from vssbatch.steps.dispatch.step import area_of
 from vssbatch.steps.kit.products import Streets
 
 SIMULATED = TIDE.partition("[inventory]")[0] + "[simulate]\ndays = 2\n"
@@ -46,6 +47,16 @@ def test_trucks_keep_away_from_a_station_with_no_route(tmp_path):
         and "straight line at 20" not in said
     )
     assert given_times(done.get(Streets).given, "drive_s", 5)[[1, 4], [2, 2]] == pytest.approx([444, 222])
+
+
+def test_daytime_trucks_go_round_a_closed_leg_and_leave_a_cut_off_station_alone(tmp_path):
+    job = write_tide(tmp_path, SIMULATED)
+    write_matrix(tmp_path / "car.json", [38.9, 38.903, 38.92, 38.923], [(1, 0), (2, 0), (3, 0), (1, 3)])
+    done, _ = finished(job, {"city.travel_times": "car.json"})
+    area = area_of(done.get(City), done.get(Streets), 500)
+    assert area.is_open.tolist() == [False, True, True, True]
+    assert area.drive_s[1, 3] == pytest.approx(444)
+    assert area.drive_s.sum(axis=1).argmin() != 0
 
 
 def test_a_ride_with_no_route_is_estimated_and_not_the_way_back(tmp_path):

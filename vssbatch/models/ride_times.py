@@ -172,7 +172,7 @@ def without_shortcuts(ride_s: Floats, line_s: Floats, walk_s: Floats) -> Floats:
     """
     quickest_s = np.nan_to_num(np.minimum(ride_s, walk_s), nan=np.inf).astype(np.float32)
     np.fill_diagonal(quickest_s, 0)
-    _shorten(quickest_s)
+    shorten(quickest_s)
     is_walked = quickest_s >= walk_s - 0.01
     seconds = np.where(is_walked, np.maximum(np.minimum(ride_s, line_s), quickest_s), quickest_s)
     np.fill_diagonal(seconds, line_s.diagonal())
@@ -180,7 +180,7 @@ def without_shortcuts(ride_s: Floats, line_s: Floats, walk_s: Floats) -> Floats:
 
 
 @kernel
-def _shorten(seconds: Floats) -> None:
+def shorten(seconds: Floats) -> None:
     """Floyd and Warshall's shortest paths, in place. SciPy's is not vectorised."""
     for via in range(len(seconds)):
         onward_s = seconds[via].copy()

@@ -15,6 +15,7 @@ from vssbatch.models.dispatch.problem import Area, Truck
 from vssbatch.models.forecast.series import STEP_S
 from vssbatch.steps.city.absurd import warn_if_absurd
 from vssbatch.steps.city.availability import Availability
+from vssbatch.steps.city.matrices import around_closed_legs
 from vssbatch.steps.city.travel import check_coverage, driving_times
 from vssbatch.steps.demand.replay import replayed_dates
 from vssbatch.steps.dispatch import tables
@@ -71,7 +72,7 @@ class DispatchStep(Step[DispatchSettings]):
         self._dates = replayed_dates(job, "dispatch.replay", settings.replay) if settings.replay else ()
         self._starts = [job.station(stations, "dispatch.at", each) for each in settings.at or ()]
         for column in ("drive_s", *(("ride_s", "walk_s") if self._has_only_snapshots() else ())):
-            check_coverage(job, streets.given, column, np.isfinite(streets.lat), stations.ids.to_list())
+            check_coverage(job, streets, column, stations.ids.to_list())
 
     def compute(self, job: Job) -> None:
         settings, terms, tonight = self.settings, self.settings.terms(), job.find(Tonight)
@@ -174,4 +175,5 @@ def trucks_of(settings: DispatchSettings, area: Area, starts: list[int]) -> list
 
 def area_of(city: City, streets: Streets, neighbourhood_m: float) -> Area:
     is_near = (distances_m(streets.lat, streets.lon) <= neighbourhood_m) & ~np.eye(city.size, dtype=bool)
-    return Area(city.capacity, driving_times(streets, np.arange(city.size)), is_near, city.capacity > 0)
+    drive_s, is_reached = around_closed_legs(driving_times(streets, np.arange(city.size)))
+    return Area(city.capacity, drive_s, is_near, (city.capacity > 0) & is_reached)
