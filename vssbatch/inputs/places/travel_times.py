@@ -16,7 +16,7 @@ from vssbatch.inputs.files.tables import Table, open_tables
 from vssbatch.inputs.places.matrices import read_matrices
 from vssbatch.inputs.places.matrix_places import Depots, Places
 from vssbatch.inputs.places.possible_times import NO_ROUTE, possible_times
-from vssbatch.inputs.places.router_responses import responses_in
+from vssbatch.inputs.places.router_responses import Response, responses_in
 from vssbatch.inputs.stations.ids import index_stations
 
 _TIMES = {"ride_s": ["trip s time?"], "walk_s": ["walk s time?"], "drive_s": ["drive s time?"]}
@@ -44,7 +44,8 @@ def read_travel_times(
     `modes` says, by patterns of file names, which matrices are for "ride" or "walk". A table overrules a matrix.
     """
     notes: list[str] = []
-    tables, matrices, unused = [], defaultdict(list), dict(modes or {})
+    matrices: dict[str, list[Response]] = defaultdict(list)
+    tables, unused = [], dict(modes or {})
     for location in files:
         if not (responses := responses_in(location, hints_of(files), notes)):
             tables.append(location)
