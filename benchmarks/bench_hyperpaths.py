@@ -6,22 +6,47 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd  # AequilibraE takes nothing else.
+import polars as pl
 from aequilibrae.paths import HyperpathGenerating
+from scipy import sparse
+from scipy.spatial import KDTree
 
 from benchmarks.harness import Figure, best_seconds
 from benchmarks.jobs import with_real_data
+from vssbatch.earth import in_space_m
 from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
 from vssbatch.models.arrays import Bools
 from vssbatch.models.design.network import Riders
-from vssbatch.models.design.streets import street_graph
+from vssbatch.models.streets.router import Router
 from vssbatch.steps.design.places import Places, build_study
 
 
-def full_graph(places: Places, riders: Riders, detour: float, built: Bools) -> pd.DataFrame:
-    """The streets once on foot and once by bike, then a node for each departure and each arrival."""
+def at_junctions(places: Places) -> tuple[Places, sparse.coo_array]:
+    """The places moved to their nearest junctions, so that neither side estimates a way off the map.
+
+    With the metres between neighbouring nodes, of which the places are the first.
+    """
     assert places.streets is not None
-    streets, lines = street_graph(places.streets, *places.positions(), detour).tocoo(), places.lines
+    router = Router(places.streets, "walk")
+    segments, count = router.segments, places.positions().shape[1]
+    ends, vertices = count + segments.junctions[router.part >= 0], segments.vertices[router.part >= 0].ravel()
+    points = np.array([places.streets.lat[vertices], places.streets.lon[vertices]])
+    nearest = KDTree(in_space_m(*points)).query(in_space_m(*places.positions()))[1]
+    moved, first = {}, 0
+    for name in ("stops", "sites", "zones"):
+        rows = getattr(places, name)
+        lat, lon = points[:, nearest[first : first + rows.height]]
+        moved[name], first = rows.with_columns(lat=pl.Series(lat), lon=pl.Series(lon)), first + rows.height
+    ends = np.vstack([ends, np.c_[np.arange(count), ends.ravel()[nearest]]])
+    metres = np.append(segments.metres[router.part >= 0].round(1), np.zeros(count))
+    arcs = tuple(np.vstack([ends, ends[:, ::-1]]).T)
+    return replace(places, **moved), sparse.coo_array((np.tile(metres, 2), arcs))
+
+
+def full_graph(places: Places, streets: sparse.coo_array, riders: Riders, built: Bools) -> pd.DataFrame:
+    """The streets once on foot and once by bike, then a node for each departure and each arrival."""
+    lines = places.lines
     size, site = streets.shape[0], places.stops.height + np.flatnonzero(built)
     call = np.flatnonzero(~np.isnan(lines.run_s))
     leaves, arrives = 2 * size + np.arange(2 * len(lines.stop)).reshape(2, -1)
@@ -44,10 +69,11 @@ def figures() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         step = check(load_spec(with_real_data("washington-design", folder)))[0].steps[0]
     # The full graph can limit neither rides nor transfers.
-    places, riders = step.places, replace(step.settings.riders(), longest_ride_s=1e9, longest_transfer_s=1e9)
+    places, streets = at_junctions(step.places)
+    riders = replace(step.settings.riders(), longest_ride_s=1e9, longest_transfer_s=1e9)
     study = build_study(places, riders, step.settings.detour, "rides")
     built = step.rules.best_for(np.random.default_rng(1).random(study.sites))
-    edges, first = full_graph(places, riders, step.settings.detour, built), places.stops.height + study.sites
+    edges, first = full_graph(places, streets, riders, built), places.stops.height + study.sites
     zones, nodes = first + np.arange(places.zones.height), np.arange(edges["tail"].max() + 2)
     theirs = HyperpathGenerating(edges, o_vert_ids=zones, d_vert_ids=zones, nodes_to_indices=nodes)
     origin, destination = ((first + end).astype(np.uint32) for end in study.journeys[:2])

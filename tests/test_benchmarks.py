@@ -11,7 +11,7 @@ import pytest
 from benchmarks.harness import ROOT, Figure, MissingDataError
 from benchmarks.jobs import with_real_data
 
-NEED_NO_DATA_TO_START = {"commute", "demand", "limits", "night", "report", "s3", "service"}
+NEED_NO_DATA_TO_START = {"commute", "demand", "limits", "night", "report", "s3", "service", "street_grid"}
 EXTRAS = {"hyperpaths": "aequilibrae", "ortools": "ortools"}
 
 

@@ -1,5 +1,6 @@
 """The command that fills the kernels' cache."""
 
+import json
 import logging
 import tempfile
 from contextlib import chdir
@@ -16,7 +17,7 @@ _TRUCKS = {"trucks": 2, "iteration_limit": 200, "shift_s": 3600, "time_limit_s":
 _REPLAY = {"from": "2025-04-21", "to": "2025-04-22"}
 _DESIGN = {"candidates": "sites.csv", "zones": "zones.csv", "demand": "flows.csv", "stations": 3}
 _COMMUTE = {"scenario": {"commuters": 12, "workplaces": 2}, "iteration_limit": 1}
-_CITY = {
+_CITY: dict[str, dict[str, str]] = {
     "city": {
         "timezone": "America/New_York",
         "trips": "trips/*.parquet",
@@ -31,6 +32,12 @@ JOBS: dict[str, dict[str, Any]] = {
         "inventory": {"days": 10, "iteration_limit": 2},
         "reposition": _TRUCKS | {"look_ahead": True},
         "simulate": {"days": 3, "replay": _REPLAY},
+    },
+    "the streets": {
+        "city": _CITY["city"] | {"streets": "streets.geojson"},
+        "demand": _CITY["demand"],
+        "inventory": {"method": "single-station"},
+        "reposition": _TRUCKS,
     },
     "the backtest": _CITY | {"reposition": _TRUCKS, "backtest": _REPLAY},
     "the studies": _CITY
@@ -76,5 +83,8 @@ def write_jobs(folder: Path) -> dict[str, "JobSpec"]:
     (folder / "zones.csv").write_text(f"zone_id,lat,lon\n{points}")
     flows = "".join(f"p{each},p{(each + 4) % 9},20\n" for each in range(9))
     (folder / "flows.csv").write_text(f"origin_id,destination_id,trips\n{flows}")
+    stations = json.loads((folder / "station_information.json").read_text())["data"]["stations"]
+    street = {"type": "LineString", "coordinates": [[each["lon"], each["lat"]] for each in stations]}
+    (folder / "streets.geojson").write_text(json.dumps({"type": "Feature", "geometry": street}))
     with chdir(folder):
         return {name: load_spec(job) for name, job in JOBS.items()}

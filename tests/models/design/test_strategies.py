@@ -6,7 +6,6 @@ import pytest
 from tests.models.design.towns import Town, as_lines
 from vssbatch.models.design.assignment import load
 from vssbatch.models.design.network import Journeys, Riders, build_network
-from vssbatch.models.design.streets import StreetLines, distance_rows
 
 
 def test_the_example_of_spiess_and_florian(data):
@@ -44,15 +43,3 @@ def test_the_kernel_equals_the_lp(seed):
     assert town.study("time").value(built) == pytest.approx(
         (study.without_s @ town.trips - seconds) / 3600, abs=1e-9
     )
-
-
-def test_streets_meet_at_shared_vertices_and_islands_are_left_out():
-    """A street east with one north from its middle; a bridge that crosses without meeting; sides of 1,112 m."""
-    lines = [[(0, 0), (0, 1), (0, 2)], [(0, 1), (1, 1), (1, 2)], [(-1, 0.1), (0.01, 0.1)], [(0, 1), (0, 2)]]
-    line, lat, lon = np.array([(k, *point) for k, points in enumerate(lines) for point in points]).T
-    places = np.array([(0, 0), (1, 2), (0, 2), (0, -3), (0, -3.1)]).T / 100
-    metres = np.array(
-        [row for _, row in distance_rows(StreetLines(line.astype(int), lat / 100, lon / 100), *places, 1.5)]
-    )
-    assert metres[0, :4] / 1112 == pytest.approx([0, 3, 2, 4.5], abs=1e-3)
-    assert (metres[1, 2] / 1112, metres[3, 4] / 1112) == pytest.approx((3, 0.15), abs=1e-3)

@@ -9,6 +9,7 @@ from vssbatch.engine.init.unknown_headers import could_list_stations, labels_of,
 from vssbatch.errors import InputError
 from vssbatch.inputs.file_recognition import LAYOUTS, Sample, samples_of, timezone_in
 from vssbatch.inputs.files.quality import examples
+from vssbatch.inputs.places.streets import holds_streets
 
 MOST_FILES, _MOST_SHOWN = 20_000, 8
 _PROSE = (".md", ".html", ".toml", ".pdf", ".png", ".jpg")
@@ -22,6 +23,7 @@ class Downloads:
     found: dict[str, dict[Path, Sample]] = field(default_factory=lambda: defaultdict(dict))
     unknown: dict[Path, list[Sample]] = field(default_factory=dict)
     unreadable: dict[Path, str] = field(default_factory=dict)
+    streets: list[Path] = field(default_factory=list)
     spare: list[Path] = field(default_factory=list)
     timezone: str | None = None
 
@@ -52,6 +54,9 @@ def sort_downloads(folder: Path) -> Downloads:
     for file in _files(folder):
         _recognise(file, downloads)
     _choose_stations(downloads)
+    # Two maps of one city would lie on top of each other. An extract knows more than a layer of lines.
+    downloads.streets.sort(key=lambda file: ("json" in file.name.lower(), -file.stat().st_size))
+    downloads.streets, downloads.spare = downloads.streets[:1], downloads.spare + downloads.streets[1:]
     found, stations = downloads.found, labels_of(downloads.stations)
     for file, samples in list(downloads.unknown.items()):
         for sample in samples:
@@ -92,6 +97,9 @@ def _recognise(file: Path, downloads: Downloads) -> None:
         downloads.spare.append(file)
         return
     try:
+        if holds_streets(str(file)):
+            downloads.streets.append(file)
+            return
         samples = samples_of(str(file))
     except InputError as error:
         if zone := timezone_in(str(file)):

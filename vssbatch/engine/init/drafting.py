@@ -20,6 +20,8 @@ def draft_job(folder: Path, home: Path, timezone: str | None) -> Draft:
     """Its paths are relative to `home`. Whatever is wrong with the files themselves is left for a check of the job."""
     draft, downloads = Draft(), sort_downloads(folder)
     found = {key: sorted(downloads.found[key]) for key in LAYOUTS if key in downloads.found}
+    if downloads.streets:
+        found["streets"] = downloads.streets
     draft.guesses += [f"{key}: {examples(map(downloads.name, files), 3)}" for key, files in found.items()]
     draft.guesses += downloads.left_out()
     columns, headers = _columns(downloads, draft)

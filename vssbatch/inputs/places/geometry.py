@@ -1,4 +1,4 @@
-"""Streets, districts and sites: GeoJSON, and for sites also tables."""
+"""GeoJSON's features; and districts and sites, which for sites may also be tables."""
 
 import json
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from shapely.geometry import shape
 
 from vssbatch.errors import InputError
 from vssbatch.inputs.files import text
-from vssbatch.inputs.files.archives import members
+from vssbatch.inputs.files.archives import Member, members
 from vssbatch.inputs.files.columns import Layout
 from vssbatch.inputs.files.quality import Read, named, tally
 from vssbatch.inputs.files.strict_tables import Sheet, without_repeats
@@ -33,15 +33,6 @@ _SITES = Layout(
     first_of_equals=["site_id"],
 )
 Features = list[tuple[Any, dict[str, Any]]]
-
-
-def read_streets(files: Sequence[str]) -> Read:
-    """line, lat and lon of each vertex, in order."""
-    features, counts = _features(files, "LineString")
-    lon_lat, line = shapely.get_coordinates(
-        shapely.get_parts([each for each, _ in features]), return_index=True
-    )
-    return Read(pl.DataFrame({"line": line, "lat": lon_lat[:, 1], "lon": lon_lat[:, 0]}), counts)
 
 
 def read_districts(files: Sequence[str]) -> Read:
@@ -103,35 +94,43 @@ def _is_geojson(location: str) -> bool:
 
 
 def _features(files: Sequence[str], kind: str) -> tuple[Features, dict[str, int]]:
-    """Those that hold this kind, with their properties in lower case. Each point of several is a feature."""
-    found: Features = []
-    others = 0
-    for member in (member for location in files for member in members(location)):
-        listed = _listed(member.name, text.read_whole(member, text.detect_encoding(member)[0]))
-        for number, feature in enumerate(listed, 1):
-            try:
-                geometry = feature.get("geometry") and shape(feature["geometry"])
-                about = {"id": feature.get("id")} | {
-                    k.lower(): v for k, v in (feature.get("properties") or {}).items()
-                }
-            except (AttributeError, LookupError, TypeError, ValueError, shapely.errors.ShapelyError) as error:
-                raise InputError(f"{member.name}, feature {number}: not valid GeoJSON ({error}).") from None
-            if not (parts := _parts(geometry, kind)):
-                others += 1
-                continue
-            if not (np.abs(shapely.get_coordinates(parts)) <= (180, 90)).all():
-                raise InputError(
-                    f"{member.name}, feature {number}: the coordinates are not longitude and latitude. "
-                    "Export the layer in WGS 84 (EPSG:4326)."
-                )
-            if len(parts) > 1 and kind != "Point":
-                parts = [getattr(shapely, f"Multi{kind}")(parts)]
-            found += [(part, about) for part in parts]
+    read = [features_in(member, kind) for location in files for member in members(location)]
+    found, others = [each for own, _ in read for each in own], sum(count for _, count in read)
     if not found:
         raise InputError(
             f"{named(files)}: none of its {others:,} features is a {kind}. Check that this is the right layer."
         )
     return found, tally(len(found), other_geometry=others)
+
+
+def features_in(member: Member, kind: str) -> tuple[Features, int]:
+    """Those that hold this kind, with their properties in lower case, and how many others there are.
+
+    Each point of several is a feature.
+    """
+    found: Features = []
+    others = 0
+    listed = _listed(member.name, text.read_whole(member, text.detect_encoding(member)[0]))
+    for number, feature in enumerate(listed, 1):
+        try:
+            geometry = feature.get("geometry") and shape(feature["geometry"])
+            about = {"id": feature.get("id")} | {
+                k.lower(): v for k, v in (feature.get("properties") or {}).items()
+            }
+        except (AttributeError, LookupError, TypeError, ValueError, shapely.errors.ShapelyError) as error:
+            raise InputError(f"{member.name}, feature {number}: not valid GeoJSON ({error}).") from None
+        if not (parts := _parts(geometry, kind)):
+            others += 1
+            continue
+        if not (np.abs(shapely.get_coordinates(parts)) <= (180, 90)).all():
+            raise InputError(
+                f"{member.name}, feature {number}: the coordinates are not longitude and latitude. "
+                "Export the layer in WGS 84 (EPSG:4326)."
+            )
+        if len(parts) > 1 and kind != "Point":
+            parts = [getattr(shapely, f"Multi{kind}")(parts)]
+        found += [(part, about) for part in parts]
+    return found, others
 
 
 def _parts(geometry: Any, kind: str) -> list[Any]:

@@ -59,10 +59,16 @@ class Journeys(NamedTuple):
 
 
 def build_network(
-    rows: Iterable[tuple[int, Floats]], stops: int, sites: int, lines: Lines, riders: Riders
+    rows: Iterable[tuple[int, Floats]],
+    stops: int,
+    sites: int,
+    lines: Lines,
+    riders: Riders,
+    ride_m: Floats | None = None,
 ) -> tuple[Network, Floats]:
     """And the seconds on foot between zones. `rows` are the metres between the stops, the sites and then the zones.
 
+    `ride_m` is [from, to] between the sites, if riders go another way than walkers.
     No arc leads from a ride to another, so that splitting one can never count as two.
     """
     places, walks, arcs = stops + sites, [], [_line_arcs(lines, stops + sites)]
@@ -73,7 +79,9 @@ def build_network(
             near = np.flatnonzero(walk_s[: places if head < stops else stops] <= riders.longest_transfer_s)
             arcs.append((places + near, np.full(len(near), head), walk_s[near]))
         if stops <= head < places:
-            ride_s = metres[stops:places] * 3.6 / riders.ride_kmh
+            ride_s = (
+                (metres[stops:places] if ride_m is None else ride_m[:, head - stops]) * 3.6 / riders.ride_kmh
+            )
             near = np.flatnonzero((ride_s <= riders.longest_ride_s) & (np.arange(sites) != head - stops))
             arcs.append(
                 (stops + near, np.full(len(near), places + head), ride_s[near] + 2 * riders.docking_s)

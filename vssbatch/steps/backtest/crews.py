@@ -47,7 +47,7 @@ class Crews:
         if day := self._day:
             stations, streets = job.get(Stations), job.get(Streets)
             self._starts = [job.station(stations, "dispatch.at", each) for each in day.at or ()]
-            check_coverage(job, streets.given, "drive_s", np.isfinite(streets.lat), stations.ids.to_list())
+            check_coverage(job, streets, "drive_s", stations.ids.to_list())
 
     def pose(self, job: Job, start: Midnight) -> Posed | None:
         """The night's trucks and the places where they may stop, with no penalties yet."""

@@ -27,6 +27,7 @@ from vssbatch.steps.city.absurd import warn_if_absurd
 from vssbatch.steps.city.availability import GOOD_COVERAGE, Availability
 from vssbatch.steps.city.riding import RidingStep
 from vssbatch.steps.city.step import need_history
+from vssbatch.steps.city.street_maps import STRAYS
 from vssbatch.steps.demand.hindsight import Hindsight
 from vssbatch.steps.demand.step import DemandSettings
 from vssbatch.steps.kit.job import Job
@@ -77,6 +78,9 @@ class BacktestStep(Step[BacktestSettings]):
         self._hindsight[0].job.put(job.get(Streets))
         self._riding = RidingStep(self.sections["city"])
         self._riding.read(self._hindsight[0].job)
+        for note in self._hindsight[0].job.notes:
+            if note.kind == "warning" and note.text.startswith(STRAYS):
+                job.warn(note.text)
         self._crews = Crews(job, self.settings, self.sections)
         availability = job.find(Availability)
         seen = set() if availability is None else set(availability.days["date"]) & set(self._dates)

@@ -39,8 +39,8 @@ class RidingStep(Step[CitySettings]):
     def read(self, job: Job) -> None:
         need_history(job)
         streets, ids = job.get(Streets), job.get(Stations).ids.to_list()
-        self._estimates_rides = check_coverage(job, streets.given, "ride_s", np.isfinite(streets.lat), ids)
-        check_coverage(job, streets.given, "walk_s", np.isfinite(streets.lat), ids)
+        self._estimates_rides = check_coverage(job, streets, "ride_s", ids)
+        check_coverage(job, streets, "walk_s", ids)
 
     def compute(self, job: Job) -> None:
         streets, capacity = job.get(Streets), job.get(Stations).capacity
@@ -48,7 +48,7 @@ class RidingStep(Step[CitySettings]):
         city, fit = job.work.call(fitted_times, capacity, streets, rides, self.settings.walk_kmh)
         job.put(city)
         if self._estimates_rides:
-            job.assume(_in_words(fit, streets.detour if getattr(self.settings, "streets", None) else None))
+            job.assume(_in_words(fit, streets.detour if self.settings.streets else None))
 
 
 def _in_words(fit: RideFit, detour: float | None) -> str:

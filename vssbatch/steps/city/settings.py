@@ -107,6 +107,11 @@ class CitySettings(Settings):
     """The stations' history: what `vssbatch collect` writes, or a table of time, station_id, bikes, docks."""
     weather: Locations | None = None
     """By the hour or by the day. It feeds [forecast], and scales a nightly run's demand if it covers that day."""
+    streets: Locations | None = None
+    """An OpenStreetMap extract (.osm.pbf or .osm) or GeoJSON lines. Trucks, riders and walkers follow it wherever
+    `travel_times` is silent, and so do [design] and [commute]."""
+    drive_time_factor: float = Field(1, ge=0.1, le=10)
+    """Multiplies the driving times along `streets`, which are those of empty roads."""
     travel_times: Locations | None = None
     """A table: from_station_id, to_station_id, and any of ride_s, walk_s, drive_s. Or the matrices of OSRM or
     Valhalla, as they give them."""
@@ -134,9 +139,9 @@ class CitySettings(Settings):
     walk_kmh: float = Field(WALK_KMH, gt=0)
     """Walking speed along streets, where `travel_times` is silent."""
     drive_kmh: float = Field(DRIVE_KMH, gt=0)
-    """Trucks' speed along streets, where `travel_times` is silent."""
+    """Trucks' speed where neither `travel_times` nor `streets` gives one."""
     detour: float = Field(DETOUR, ge=1)
-    """Distance along streets divided by the straight line."""
+    """Distance along streets divided by the straight line, where `streets` has no route."""
 
     _check_timezone = field_validator("timezone")(check_timezone)
 

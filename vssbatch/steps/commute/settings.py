@@ -40,7 +40,7 @@ class ScenarioSettings(Settings):
 
 
 class CommuteSettings(Settings):
-    """Match commuters to shared cars and trains. It needs nothing from [city]."""
+    """Match commuters to shared cars and trains. It needs nothing from [city], but follows its `streets`."""
 
     places: Locations | None = None
     """GeoJSON points, or a table: place_id, name, lat, lon. Riders may meet and change at any of them."""
@@ -60,7 +60,7 @@ class CommuteSettings(Settings):
     step_s: int = Field(300, ge=30, le=3600)
     """The step of time. Travel is rounded up to it and windows inwards, so that a plan can be kept."""
     drive_kmh: float = Field(DRIVE_KMH, gt=0)
-    """Cars' speed along streets."""
+    """Cars' speed, where `streets` of [city] gives none."""
     walk_m: float = Field(0, ge=0)
     """Commuters may walk between places that are no further apart than this."""
     walk_kmh: float = Field(WALK_KMH, gt=0)

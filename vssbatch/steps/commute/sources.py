@@ -9,6 +9,7 @@ import polars as pl
 
 from vssbatch.earth import distances_m
 from vssbatch.inputs.commuters import read_cars, read_commuters
+from vssbatch.inputs.files.quality import examples
 from vssbatch.inputs.places.geometry import read_sites
 from vssbatch.inputs.stations.positions import positions
 from vssbatch.inputs.transit.gtfs import read_timetable, stops_of
@@ -16,9 +17,14 @@ from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.commute import scenarios
 from vssbatch.models.commute.problem import ANYWHERE, NEVER, Car, Commute, Trip, Weights
 from vssbatch.models.streams import stream
+from vssbatch.models.streets.street_map import StreetMap
 from vssbatch.models.travel import street_seconds
+from vssbatch.steps.city.settings import CitySettings
+from vssbatch.steps.city.street_maps import read_map, refuse_if_elsewhere, warn_of_strays
+from vssbatch.steps.city.travel import driving_times, street_metres
 from vssbatch.steps.commute.settings import CommuteSettings, Line, ScenarioSettings
 from vssbatch.steps.kit.job import Job
+from vssbatch.steps.kit.products import Streets
 
 NEAREST_STOPS, SEATS = 2, 5
 MOST_PLACES, MOST_TRIPS, LONGEST_WINDOW = 2200, 5000, 200
@@ -32,9 +38,10 @@ class Given:
     trips: pl.DataFrame
     cars: pl.DataFrame
     problem: Commute
+    streets: StreetMap | None
 
 
-def read_given(job: Job, settings: CommuteSettings) -> Given:
+def read_given(job: Job, settings: CommuteSettings, city: CitySettings) -> Given:
     lines, detour, calls = settings.lines, settings.detour, None
     if scenario := settings.scenario:
         places, trips, cars = _generated(scenario, settings, job.seed)
@@ -82,11 +89,21 @@ def read_given(job: Job, settings: CommuteSettings) -> Given:
         (pl.col("budget_s") // step_s).clip(upper_bound=LONGEST_WINDOW),
     )
     wishes = [Trip(*row) for row in rows.cast(pl.Int64).rows()]
+    streets = _streets(job, settings, city, places)
+    drive_s, walk_s = (
+        street_seconds(apart_m, kmh, detour) for kmh in (settings.drive_kmh, settings.walk_kmh)
+    )
+    if streets is not None:
+        lat, lon = positions(places)
+        own = Streets(None, lat, lon, detour, settings.drive_kmh, streets, city.drive_time_factor)
+        drive_s = job.work.call(driving_times, own, np.arange(places.height))
+        if settings.walk_m:
+            walk_s = street_seconds(job.work.call(street_metres, own, "walk"), settings.walk_kmh, 1.0)
     problem = Commute(
-        _up(street_seconds(apart_m, settings.drive_kmh, detour), step_s),
+        _up(drive_s, step_s),
         np.where(
             (apart_m <= settings.walk_m) & (settings.walk_m > 0),
-            _up(street_seconds(apart_m, settings.walk_kmh, detour), step_s),
+            _up(walk_s, step_s),
             NEVER,
         ),
         np.unique(trains[source != target], axis=0),
@@ -97,7 +114,21 @@ def read_given(job: Job, settings: CommuteSettings) -> Given:
         ),
         settings.repeatable,
     )
-    return Given(places, trips, cars, problem)
+    return Given(places, trips, cars, problem, streets)
+
+
+def _streets(
+    job: Job, settings: CommuteSettings, city: CitySettings, places: pl.DataFrame
+) -> StreetMap | None:
+    """A scenario lies nowhere."""
+    if settings.scenario or not city.streets:
+        return None
+    streets, at, ids = read_map(job, "city.streets", city.streets), positions(places), places["site_id"]
+    refuse_if_elsewhere(job, "city.streets", streets, at, "place of [commute]")
+    for mode in ("drive", "walk") if settings.walk_m else ("drive",):
+        warn_of_strays(job, streets, mode, at, lambda some: examples(ids.gather(some)))
+    job.assume("Commuters' cars take the quickest way along the streets, timed as trucks are.")
+    return streets
 
 
 def _up(seconds: Floats, step_s: int) -> Ints:

@@ -3,9 +3,12 @@
 import math
 from dataclasses import replace
 
+from vssbatch.inputs.stations.positions import positions
 from vssbatch.models.commute.checker import check_plan
 from vssbatch.models.commute.problem import Car, Commute
 from vssbatch.models.solving import Stop
+from vssbatch.steps.city.settings import CitySettings
+from vssbatch.steps.city.street_maps import draw_streets
 from vssbatch.steps.commute import tables
 from vssbatch.steps.commute.methods import fewest_steps, match
 from vssbatch.steps.commute.settings import CommuteSettings
@@ -29,10 +32,12 @@ class CommuteStep(Step[CommuteSettings]):
         )
 
     def read(self, job: Job) -> None:
-        self.given = read_given(job, self.settings)
+        self.given = read_given(job, self.settings, self.sections.get("city") or CitySettings())
 
     def compute(self, job: Job) -> None:
         settings, given, problem = self.settings, self.given, self.given.problem
+        if given.streets is not None:
+            draw_streets(job, given.streets, positions(given.places))
         steps, faults = job.work.call(_screened, problem)
         possible = len(problem.trips_of()) - len(faults)
         if not problem.cars:  # A trip that only lacks a car is not at fault.

@@ -1,5 +1,6 @@
 """The files of `[design]`, read and made into its network."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.spatial import KDTree
 
 from vssbatch.earth import in_space_m
 from vssbatch.inputs.files.quality import examples
-from vssbatch.inputs.places.geometry import districts_of, read_districts, read_sites, read_streets
+from vssbatch.inputs.places.geometry import districts_of, read_districts, read_sites
 from vssbatch.inputs.places.zones import read_fine_zones, read_flows, read_land, read_zones
 from vssbatch.inputs.stations.positions import positions
 from vssbatch.inputs.transit.gtfs import read_timetable, stops_of
@@ -16,8 +17,10 @@ from vssbatch.inputs.transit.lines import lines_within
 from vssbatch.models.arrays import Floats
 from vssbatch.models.design.assignment import Objective, Study
 from vssbatch.models.design.network import Journeys, Lines, Riders, build_network
-from vssbatch.models.design.streets import StreetLines, distance_rows
 from vssbatch.models.streams import stream
+from vssbatch.models.streets.router import Router, metres_between
+from vssbatch.models.streets.street_map import StreetMap
+from vssbatch.steps.city.street_maps import read_map, refuse_if_elsewhere, warn_of_strays
 from vssbatch.steps.design.settings import DesignSettings
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.settings import clock_s
@@ -25,6 +28,7 @@ from vssbatch.steps.kit.settings import clock_s
 AT_TRANSIT_M, SAME_SITE_M = 100, 100
 FAR_M = 20_000
 MOST_SITES, MOST_ZONES = 5000, 5000
+_PAIRS_AT_ONCE = 10_000_000
 _NO_STOPS = pl.DataFrame(
     schema={"stop_id": pl.String, "name": pl.String, "lat": pl.Float64, "lon": pl.Float64}
 )
@@ -39,7 +43,7 @@ class Places:
     flows: pl.DataFrame
     stops: pl.DataFrame
     lines: Lines
-    streets: StreetLines | None
+    streets: StreetMap | None
     districts: list[str]
     shapes: pl.DataFrame | None
     land: pl.DataFrame
@@ -49,11 +53,10 @@ class Places:
         return np.hstack([positions(each) for each in (self.stops, self.sites, self.zones)])
 
 
-def read_places(job: Job, settings: DesignSettings) -> Places:
+def read_places(job: Job, settings: DesignSettings, city_streets: list[str] | None) -> Places:
     districts = (
         job.read("design.districts", settings.districts, read_districts).frame if settings.districts else None
     )
-    streets = job.read("design.streets", settings.streets, read_streets).frame if settings.streets else None
     listed = job.read("design.zones", settings.zones, read_zones).frame
     flows = job.read("design.demand", settings.demand, read_flows, listed, settings.min_trips).frame
     used = pl.concat([flows["origin_id"], flows["destination_id"]]).to_list()
@@ -64,18 +67,19 @@ def read_places(job: Job, settings: DesignSettings) -> Places:
     for key, rows, most in (("candidates", sites, MOST_SITES), ("zones", zones, MOST_ZONES)):
         if rows.height > most:
             raise job.refuse(f"design.{key}", f"{rows.height:,} are more than the limit of {most:,}.")
-    for key, layer in {"candidates": sites, "gtfs": stops, "streets": streets}.items():
-        if layer is not None and layer.height and _nearest_m(zones, layer).min() > FAR_M:
+    for key, layer in {"candidates": sites, "gtfs": stops}.items():
+        if layer.height and _nearest_m(zones, layer).min() > FAR_M:
             raise job.refuse(
                 f"design.{key}", "none of it is near any zone. Check the city, and the order of lat and lon."
             )
+    streets = _streets(job, settings, city_streets, sites, zones)
     return Places(
         sites.with_columns(at_transit=_nearest_m(sites, stops) <= AT_TRANSIT_M),
         with_districts(job, zones, districts),
         flows.with_columns(number),
         stops,
         lines,
-        None if streets is None else StreetLines(*(column.to_numpy() for column in streets)),
+        streets,
         [] if districts is None else districts["district"].unique().sort().to_list(),
         districts,
         _land(job, settings, districts),
@@ -83,11 +87,47 @@ def read_places(job: Job, settings: DesignSettings) -> Places:
 
 
 def build_study(places: Places, riders: Riders, detour: float, objective: Objective) -> Study:
-    lat, lon = places.positions()
-    rows = distance_rows(places.streets, lat, lon, detour)
-    network, between_s = build_network(rows, places.stops.height, places.sites.height, places.lines, riders)
+    walking = riding_m = None
+    if places.streets is not None:
+        sites = positions(places.sites)
+        walking = Router(places.streets, "walk", detour)
+        riding_m = metres_between(Router(places.streets, "ride", detour), sites, sites, detour)
+    rows = _walking_rows(walking, places.positions(), detour)
+    network, between_s = build_network(
+        rows, places.stops.height, places.sites.height, places.lines, riders, riding_m
+    )
     origin, destination, trips = (column.to_numpy(writable=True) for column in places.flows)
     return Study(network, Journeys(origin, destination, trips, between_s[origin, destination]), objective)
+
+
+def _walking_rows(router: Router | None, places: Floats, detour: float) -> Iterator[tuple[int, Floats]]:
+    """Each place's number and the metres to it from all places. A whole matrix would not fit for a bus network."""
+    at_once = max(_PAIRS_AT_ONCE // places.shape[1], 1) if router else 256
+    for first in range(0, places.shape[1], at_once):
+        yield from enumerate(
+            metres_between(router, places, places[:, first : first + at_once], detour).T, first
+        )
+
+
+def _streets(
+    job: Job,
+    settings: DesignSettings,
+    city_streets: list[str] | None,
+    sites: pl.DataFrame,
+    zones: pl.DataFrame,
+) -> StreetMap | None:
+    """The design's own, or else the city's."""
+    if not (patterns := settings.streets or city_streets):
+        return None
+    key = "design.streets" if settings.streets else "city.streets"
+    streets = read_map(
+        job, key, patterns, "design_streets" if settings.streets and city_streets else "streets"
+    )
+    refuse_if_elsewhere(job, key, streets, positions(zones), "zone")
+    ids = sites["site_id"]
+    for mode in ("ride", "walk"):
+        warn_of_strays(job, streets, mode, positions(sites), lambda some: examples(ids.gather(some)))
+    return streets
 
 
 def _land(job: Job, settings: DesignSettings, districts: pl.DataFrame | None) -> pl.DataFrame:

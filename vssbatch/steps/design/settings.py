@@ -50,7 +50,7 @@ class DesignSettings(Settings):
     hours: list[Clock] = Field(default=["07:00", "09:00"], min_length=2, max_length=2)
     """The window whose departures give the frequencies."""
     streets: Locations | None = None
-    """GeoJSON lines. Without them, distances are straight lines times `detour`."""
+    """An OpenStreetMap extract or GeoJSON lines. Default: those of [city], or else straight lines times `detour`."""
     districts: Locations | None = None
     """GeoJSON polygons."""
     existing: Locations | None = None

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from vssbatch.inputs.stations.positions import positions
 from vssbatch.models.arrays import Bools
 from vssbatch.models.design.assignment import Assignment, Study
 from vssbatch.models.design.exact import Design
+from vssbatch.steps.city.street_maps import city_streets, draw_streets
 from vssbatch.steps.design import tables
 from vssbatch.steps.design.history import read_recorded
 from vssbatch.steps.design.land import coverage_rows, is_inside
@@ -41,7 +43,7 @@ class DesignStep(Step[DesignSettings]):
         )
 
     def read(self, job: Job) -> None:
-        self.places = read_places(job, self.settings)
+        self.places = read_places(job, self.settings, city_streets(self.sections))
         self.rules = rules_of(job, self.settings, self.places)
         self.recorded = None
         if self.settings.objective == "trips":
@@ -52,6 +54,8 @@ class DesignStep(Step[DesignSettings]):
 
     def compute(self, job: Job) -> None:
         settings, places = self.settings, self.places
+        if places.streets is not None:
+            draw_streets(job, places.streets, positions(places.sites))
         if settings.objective == "trips":
             built, progress = self._for_trips(job)
             study, design = self._assigned(job, built)

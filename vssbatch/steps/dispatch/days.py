@@ -24,6 +24,7 @@ from vssbatch.models.simulation.sampling import each_sampled_day
 from vssbatch.models.simulation.timetable import Trips
 from vssbatch.models.streams import stream
 from vssbatch.steps.city.step import count_between
+from vssbatch.steps.city.travel import usual_kmh
 from vssbatch.steps.dispatch.settings import DispatchSettings
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Calendar, History, Streets
@@ -90,11 +91,13 @@ def simulate_policies(
                         policy=pl.lit(policy), source=pl.lit(source), date=pl.Series(labels, dtype=pl.Date)
                     )
                 )
-    return (
-        pl.concat(parts)
-        .with_columns(distance_km=pl.col("drive_s") / 3600 * job.get(Streets).drive_kmh)
-        .drop("drive_s")
-    )
+    kmh = job.work.call(usual_kmh, job.get(Streets))
+    if job.get(Streets).map is not None:
+        job.assume(
+            f"Daytime trucks' kilometres are their driving time at {kmh:.1f} km/h, the mean along the streets "
+            "between neighbouring stations."
+        )
+    return pl.concat(parts).with_columns(distance_km=pl.col("drive_s") / 3600 * kmh).drop("drive_s")
 
 
 def trained_forecaster(job: Job, settings: DispatchSettings, sampled: Sampled, start: Ints) -> Trained | None:

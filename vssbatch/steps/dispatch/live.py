@@ -7,7 +7,7 @@ import numpy as np
 
 from vssbatch.earth import distances_m
 from vssbatch.models.dispatch.problem import Area, Call, Truck
-from vssbatch.models.travel import street_seconds
+from vssbatch.steps.city.travel import driving_times_from
 from vssbatch.steps.dispatch.settings import LiveTruck
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Stations, Streets
@@ -18,6 +18,9 @@ FARTHEST_M = 50_000
 def locate(job: Job, live: Sequence[LiveTruck], fleet: list[tuple[int, int]]) -> list[Truck]:
     """A truck's route holds the stop that it is committed to, if any."""
     stations, streets, trucks = job.get(Stations), job.get(Streets), []
+    if not live:
+        return []
+    away_s = job.work.call(driving_times_from, streets, np.array([(each.lat, each.lon) for each in live]).T)
     for number, (given, (size, _)) in enumerate(zip(live, fleet, strict=False)):
         apart_m = distances_m(np.array([given.lat]), np.array([given.lon]), streets.lat, streets.lon)[0]
         if len(unplaced := np.flatnonzero(np.isnan(apart_m))):
@@ -31,8 +34,7 @@ def locate(job: Job, live: Sequence[LiveTruck], fleet: list[tuple[int, int]]) ->
                 f"truck {number} is {apart_m.min() / 1000:,.0f} km from the nearest station. Check `lat` and `lon`.",
             )
         route = [Call(job.station(stations, "dispatch.live", given.bound_for), 0)] if given.bound_for else []
-        away_s = street_seconds(apart_m, streets.drive_kmh, streets.detour)
-        trucks.append(Truck(size, given.load, int(apart_m.argmin()), route, away_s))
+        trucks.append(Truck(size, given.load, int(apart_m.argmin()), route, away_s[number]))
     return trucks
 
 

@@ -14,6 +14,7 @@ from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.demand import Days, Demand
 from vssbatch.models.hidden_demand import Correction
 from vssbatch.models.reliability.net_demand import NetDemand, Target
+from vssbatch.models.streets.street_map import StreetMap
 from vssbatch.steps.kit.input_files import Files
 
 
@@ -107,13 +108,21 @@ class Goal:
 
 @dataclass(frozen=True, eq=False)
 class Streets:
-    """What travel times are made from: the user's table, if any, and the stations' positions."""
+    """What travel times are made from: the user's table and the map, if any, and the stations' positions."""
 
     given: pl.DataFrame | None
     lat: Floats
     lon: Floats
     detour: float
     drive_kmh: float
+    map: StreetMap | None = None
+    drive_time_factor: float = 1.0
+    store: str = ""
+    """The folder that keeps routes from night to night, if there is one."""
+
+    @property
+    def places(self) -> Floats:
+        return np.array([self.lat, self.lon], np.float64)
 
 
 @dataclass(frozen=True, eq=False)

@@ -72,7 +72,7 @@ class ReliabilityStep(Step[ReliabilitySettings]):
             ).frame
         if settings.cost_per_drive_s and stations.bikes is not None:
             streets = job.get(Streets)
-            check_coverage(job, streets.given, "drive_s", np.isfinite(streets.lat), stations.ids.to_list())
+            check_coverage(job, streets, "drive_s", stations.ids.to_list())
 
     def compute(self, job: Job) -> None:
         stations, fitted = job.get(Stations), self._fit(job)

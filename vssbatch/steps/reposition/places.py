@@ -47,10 +47,11 @@ def find_places(job: Job, settings: RepositionSettings) -> Places:
     if given is not None:
         ends = pl.col("origin", "destination").replace_strict(renumbered, default=None, return_dtype=pl.Int32)
         given = given.with_columns(ends).drop_nulls(["origin", "destination"])
-    if check_coverage(job, given, "drive_s", np.isfinite(lat), ids):
+    streets = replace(streets, given=given, lat=np.array(lat), lon=np.array(lon))
+    if check_coverage(job, streets, "drive_s", ids) and streets.map is None:
         job.assume(f"Trucks drive {streets.detour:g} times the straight line at {streets.drive_kmh:g} km/h.")
     closed = [job.station(stations, "reposition.closed", station_id) for station_id in settings.closed]
-    return Places(ids, replace(streets, given=given, lat=np.array(lat), lon=np.array(lon)), depots, closed)
+    return Places(ids, streets, depots, closed)
 
 
 def _position(job: Job, depot: Depot, row: int, is_alone: bool) -> tuple[float, float]:

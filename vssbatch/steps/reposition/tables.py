@@ -10,6 +10,7 @@ from vssbatch.models.repositioning.measures import Measures, measure
 from vssbatch.models.repositioning.posed import Posed
 from vssbatch.models.solving import Solved, Stop
 from vssbatch.results.schema import INTEGER, NUMBER, Column, Table, flag, text
+from vssbatch.steps.city.street_tables import add_route_paths
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import PenaltyUnit
 from vssbatch.steps.reposition import headroom
@@ -95,6 +96,7 @@ def report(
     measures, driving_s = measure(posed.problem, checked.final_bikes, posed.stations), checked.driving_s.sum()
     row = (method, trucks, *astuple(measures), measures.job_done, driving_s, checked.finish_s.max(initial=0))
     job.add(ROUTE_STOPS, stops)
+    add_route_paths(job, places.streets, stops)
     job.add(REPOSITIONING, REPOSITIONING.frame([row]))
     served = stops.filter(~pl.col("depot_store") & (pl.col("loaded") + pl.col("unloaded") > 0))
     if served.height:
