@@ -73,7 +73,7 @@ class RepositionSettings(Settings):
     """The local time at which the shift begins, such as "22:00", so that sheets show the clock."""
     shift_s: Annotated[
         list[Seconds], Field(min_length=1), _one_or_more(float), PlainSerializer(_as_released)
-    ] = Field(default=[18000])
+    ] = Field(default=[18000.0])
     """The time from the start to being back and empty, with the break: one number, or one for each truck."""
     start_load: Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=1), _one_or_more(int)] = Field(
         default=[0]
