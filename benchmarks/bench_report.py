@@ -26,7 +26,7 @@ RUN = {
     "local_date": dt.date(2024, 3, 4),
     "service_date": dt.date(2024, 3, 5),
     "timezone": "America/New_York",
-    "spec": json.dumps({"city": {"streets": "/data/synthetic.geojson"}}),
+    "spec": json.dumps({"city": {"streets": ["/data/synthetic.geojson"]}}),
     "version": "0",
     "input_fingerprints": "{}",
 }
@@ -61,7 +61,7 @@ def polyline(points: Any) -> str:
 
 
 def street_lines(random: np.random.Generator) -> pl.DataFrame:
-    """Bent streets of about 300 m, all within the stations' area, so that every one of them is on the map."""
+    """Bent streets of about 300 m, strewn over the stations' area."""
     rows, size = [], 0
     while size < STREET_BYTES:
         steps = random.normal(0, 1e-4, (6, 2)) + np.eye(2)[random.integers(2)] * 6e-4
@@ -105,7 +105,7 @@ def routes(stations: pl.DataFrame, tours: Sequence[Sequence[int]]) -> dict[str, 
 def large_city() -> dict[str, pl.DataFrame]:
     random = np.random.default_rng(0)
     # Denser in the middle, so that the report adds its map of the inner half.
-    lat, lon = (SOUTH_WEST + SPAN * random.beta(4, 4, (STATIONS, 2))).T
+    lat, lon = (SOUTH_WEST + SPAN * random.laplace(0.5, 0.11, (STATIONS, 2)).clip(0, 1)).T
     ids = pl.Series("station_id", np.arange(STATIONS)).cast(pl.String)
     stations = pl.DataFrame(
         {

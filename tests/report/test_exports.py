@@ -41,8 +41,8 @@ def test_a_drivers_page_tells_the_night_on_a_phone_without_scripts(show, export)
     assert changed.startswith("The count is of 22:50 on Monday 4 March 2024. Stations will have changed")
     assert said(page, 2) == [
         *("00:05", "Park", "Take a break of 30 minutes first."),
-        *("Leave the station with 8 bikes", "Expect 1 there, so unload 7 bikes."),
-        "Then 0 bikes on board. Station P.",
+        *("Unload until the station has 8 bikes", "Expect 1 there, so unload 7 bikes."),
+        "On board after: 0. Id P.",
     ]
     link = page.get_by_text("Navigate").nth(2)
     assert "destination=38.920000,-77.000000&" in link.get_attribute("href")
@@ -55,7 +55,7 @@ def test_only_a_stations_last_visit_goes_by_what_is_left(show, export):
     files = export(night())
     first, last = (said(show(files[f"driver-{number}.html"]), 1)[2:4] for number in (1, 2))
     assert first == ["Load 5 bikes", "That should leave 4 there, for a later visit."]
-    assert last == ["Wait 3 minutes for another truck first.", "Leave the station with 3 bikes"]
+    assert last == ["Wait 3 minutes for another truck first.", "Load until the station has 3 bikes"]
 
 
 def test_hostile_and_long_names_stay_text_and_within_the_screen(show, export):
@@ -82,7 +82,7 @@ def test_gpx_has_the_stops_and_a_track_along_the_streets_in_the_schemas_order(ex
     )
     assert [each.text for each in root[3]] == [
         "2. Park",
-        "00:05. Take a break of 30 minutes. Unload 7 bikes. Leave the station with 8 bikes.",
+        "00:05. Take a break of 30 minutes. Unload 7 bikes. Unload until the station has 8 bikes.",
     ]
     assert root[0][1].text.startswith("FALLBACK")
 

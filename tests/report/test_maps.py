@@ -1,13 +1,11 @@
 """The report's maps, clicked in a real browser, on synthetic tables."""
 
-import json
 import re
 
 import numpy as np
-import polars as pl
 import pytest
 
-from benchmarks.bench_report import RUN, polyline, stored_run
+from benchmarks.bench_report import polyline, stored_run
 from tests.report.nights import CORNER, DEPOT, FAR, HILL, HOSTILE, NEW_TABLES, PARK, QUAY, frame, night
 from vssbatch.report.maps import picture
 from vssbatch.report.maps.layers import Map
@@ -87,6 +85,7 @@ def test_a_click_shows_a_stations_name_bikes_target_and_visits(live, report):
 def test_streets_lie_behind_and_trucks_show_one_at_a_time(live, report):
     page = live(report(night()))
     assert is_painted(page, between(FAR, PARK), "tile") and not is_painted(page, between(HILL, PARK), "tile")
+    assert "follow the streets, but for 5 straight legs." in page.inner_text("#routes figcaption")
     assert page.locator("#routes option").all_inner_texts() == ["All trucks", "North", "South"]
     only_north, only_south = between(CORNER, HILL), between(HILL, QUAY)
     for name, drawn, stops in (
@@ -168,7 +167,7 @@ def test_a_run_without_the_newer_tables_numbers_its_trucks_from_1(live, report):
     assert page.locator(".sheet h3").all_inner_texts() == ["Truck 1", "Truck 2", "Truck 3"]
     assert page.locator("#routes tbody tr").nth(1).locator("td").all_inner_texts() == [
         "Truck 2",
-        "1",
+        "truck = 1",
         "2",
         "1",
         "0:40",
@@ -190,21 +189,17 @@ def test_daytime_trucks_count_from_1_and_have_a_map(live, report):
     }
     page = live(report(tables))
     assert card(page, PARK, "dispatch")[-1] == "By day, Truck 1, 0:15 from now: unload 4 bikes"
-    assert page.locator("#dispatch td").all_inner_texts()[:3] == ["Truck 1", "0", "1"]
+    assert page.locator("#dispatch td").all_inner_texts()[:3] == ["Truck 1", "truck = 0", "1"]
 
 
-@pytest.mark.parametrize(
-    ("file", "credit"),
-    [
-        ("/maps/city.osm.pbf", "© OpenStreetMap contributors"),
-        ("https://maps.example/city.OSM?v=2", "© OpenStreetMap contributors"),
-        ("/maps.osm/roads.geojson", "Streets from roads.geojson."),
-    ],
-)
-def test_streets_are_credited_under_each_map(report, file, credit):
-    about = pl.DataFrame([RUN | {"spec": json.dumps({"city": {"streets": file}})}])
-    captions = re.findall("<figcaption>(.*)</figcaption>", report(night() | {"runs": about}))
-    assert [credit in each for each in captions] == [True, True]
+def test_streets_are_credited_under_each_map(report):
+    note = ("city", "assumption", "The streets are © OpenStreetMap contributors.")
+    for tables, credit in (
+        ({}, "Streets from synthetic.geojson."),
+        ({"notes": frame("step kind text", note)}, "Streets © OpenStreetMap contributors"),
+    ):
+        captions = re.findall("<figcaption>(.*)</figcaption>", report(night() | tables))
+        assert [credit in each for each in captions] == [True, True]
 
 
 def test_googles_own_example_is_decoded():

@@ -8,6 +8,8 @@ import pytest
 
 from tests.toys import vssbatch
 from vssbatch.errors import InputError
+from vssbatch.report.exports.files import export_files
+from vssbatch.report.exports.geojson import feature, geojson
 from vssbatch.report.page import render
 
 JOBS = Path(__file__).parents[2] / "jobs"
@@ -62,6 +64,25 @@ def test_a_night_opens_with_its_decision_and_hostile_names_stay_text(show, run, 
     assert page.pdf().startswith(b"%PDF")
     vssbatch("export", done.output, "--to", tmp_path)
     assert ",'=1+1," in (tmp_path / done.run_id / "truck-0.csv").read_text(encoding="utf-8")
+
+
+def test_a_job_with_streets_and_shifts_reaches_the_map_and_the_driver(show, run, tide):
+    # The only way between the two pairs of stations is round by the east.
+    bend = [[-77.0, 38.9], [-77.0, 38.903], [-77.0, 38.91], [-76.99, 38.915], [-77.0, 38.92], [-77.0, 38.923]]
+    (tide.parent / "roads.geojson").write_text(geojson([feature("LineString", bend, {})]))
+    shift = {"start": "23:50", "truck_names": ["North"], "start_load": 2}
+    done = run(
+        {"city.streets": "roads.geojson"} | {f"reposition.{key}": value for key, value in shift.items()}
+    )
+    page, files = show(render(done)), dict(export_files(done))
+    assert page.locator("#routes .picture .streets").count() == 1
+    assert page.inner_text("#routes figcaption").endswith("follow the streets. Streets from roads.geojson.")
+    assert "Going out: North (`truck` 0)." in done.summary
+    line = json.loads(files["routes.geojson"])["features"][0]["geometry"]["coordinates"]
+    assert any(point == pytest.approx(bend[3]) for point in line)
+    driver = show(files["driver-1.html"], phone=True)
+    assert "Start at 23:50, with 2 bikes on board." in driver.inner_text("header")
+    assert driver.locator(".time").all_inner_texts() == done.table("route_schedule")["arrive"].to_list()
 
 
 def test_sweeps_designs_and_commuters(show, run, tmp_path):

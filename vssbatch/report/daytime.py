@@ -133,7 +133,7 @@ def _dispatch(results: Results) -> Blocks:
         stops = results.at_stations(results["dispatch_stops"]).with_columns(number=pl.col("stop") + 1)
         columns: Columns = {
             "Truck": pl.Series([numbered(truck) for truck in stops["truck"]]),
-            INDEX: "truck",
+            INDEX: pl.format("truck = {}", "truck"),
             "Stop": "number",
             "After": clock("arrive_s"),
             "Station": "Station",

@@ -89,13 +89,15 @@ class Results:
 
     @cached_property
     def streets_credit(self) -> str:
-        """Whose the streets are, as far as the name of their file tells."""
-        named = json.loads(self.about["spec"]).get("city", {}).get("streets")
-        files = [str(named), *json.loads(self.about["input_fingerprints"])]
-        if any(re.search(r"\.(osm|pbf)(\.gz|\.bz2)?($|\?)", file, re.IGNORECASE) for file in files):
+        """An extract is known by its content and not by its name, so the run's own note tells."""
+        if any("© OpenStreetMap" in text for text in self.notes("assumption")):
             return "Streets © OpenStreetMap contributors, openstreetmap.org/copyright."
-        file = re.split(r"[/\\]", named.partition("?")[0])[-1] if isinstance(named, str) else "the job's file"
-        return f"Streets from {file}."
+        spec = json.loads(self.about["spec"])
+        files = [file for section in ("city", "design") for file in spec.get(section, {}).get("streets", [])]
+        names = dict.fromkeys(re.split(r"[/\\]", file.partition("?")[0])[-1] for file in files)
+        # `spec` holds the settings of a sweep's first variant alone.
+        is_swept = any(key.endswith(".streets") for key in spec.get("sweep") or ())
+        return f"Streets from {', '.join(names) if names and not is_swept else 'the files of the job'}."
 
     def at_stations(self, rows: pl.DataFrame) -> pl.DataFrame:
         """With each station's position, capacity and `Station`, its name or else its id."""

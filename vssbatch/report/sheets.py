@@ -14,7 +14,7 @@ Point = tuple[float, float]
 """Latitude and longitude."""
 
 CHANGED = (
-    "Stations will have changed since their bikes were counted. Where a stop says what to leave the station with, "
+    "Stations will have changed since their bikes were counted. Where a stop says what the station should have, "
     "go by that, as far as the bikes and the room on the truck allow."
 )
 
@@ -65,7 +65,7 @@ class Stop:
         """
         if self.after is None or not (self.is_served and self.is_last_visit):
             return None
-        return f"Leave the station with {counted(self.after, 'bike')}"
+        return f"{'Load' if self.loaded else 'Unload'} until the station has {counted(self.after, 'bike')}"
 
     @property
     def task(self) -> str:

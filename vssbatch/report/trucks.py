@@ -1,6 +1,7 @@
 """The night's trucks: their routes on a map, and each driver's sheet."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import polars as pl
 
@@ -9,10 +10,11 @@ from vssbatch.report.maps.stations import Cards, add_stations, station_cards, vi
 from vssbatch.report.parts import Blocks, Listing, Results, Section
 from vssbatch.report.sheets import CHANGED, Sheet, sheets_of
 from vssbatch.results.decision import fallback_mark
+from vssbatch.words import counted
 
 MOST_SHEETS = 60
 SYMBOLS = "Trucks load at open triangles and unload at filled ones, sized by bikes."
-INDEX = "truck in the tables"
+INDEX = "In the tables"
 """The heading that links a truck's name to the column `truck`."""
 
 
@@ -22,7 +24,7 @@ def routes(results: Results) -> Blocks:
     totals = pl.DataFrame(
         {
             "Truck": sheet.name,
-            INDEX: sheet.truck,
+            INDEX: f"truck = {sheet.truck}",
             "Stops": max(len(sheet.stops) - 2, 0),
             "Bikes": 0 if sheet.is_idle else sheet.bikes,
             back: sheet.stops[-1].arrive,
@@ -42,7 +44,11 @@ def handling_dot(
 
 
 def _map(results: Results, sheets: list[Sheet]) -> Blocks:
-    lines = "follow the streets" if "route_paths" in results else "run straight from stop to stop"
+    legs = [pair for sheet in sheets for pair in pairwise(sheet.stops) if pair[0].point != pair[1].point]
+    straight = sum(not stop.way for _, stop in legs)
+    lines = "follow the streets" + f", but for {counted(straight, 'straight leg')}" * (straight > 0)
+    if straight == len(legs):
+        lines = "run straight from stop to stop"
     points = pl.DataFrame([point for sheet in sheets for point in sheet.line], ["lat", "lon"], orient="row")
     if not (drawn := framed(points, f"{SYMBOLS} A square is a depot. Lines {lines}.")):
         return []
@@ -84,12 +90,12 @@ def _listing(sheet: Sheet, mark: str | None) -> Listing:
         "Id": [stop.station_id for stop in stops],
         "Station": [stop.name for stop in stops],
         "What to do": [stop.task for stop in stops],
-        "Leave it with": [stop.after if stop.aim else None for stop in stops],
+        "Station should have": [stop.after if stop.aim else None for stop in stops],
         "On board": [stop.on_board for stop in stops],
     }
     note = f"{sheet.opening} In the tables, this is `truck` {sheet.truck}."
     if any(stop.aim for stop in stops):
         note += f" {CHANGED}"
     else:
-        del columns["Leave it with"]
+        del columns["Station should have"]
     return Listing(note, pl.DataFrame(columns), heading=f"{sheet.name}. {mark}" if mark else sheet.name)

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import re
 from importlib.metadata import distribution
+from pathlib import Path
 from typing import Any
 
 from vssbatch.report.maps.layers import SHAPES, Map
@@ -67,4 +68,4 @@ def _map(drawn: Map, texts: dict[str, int]) -> dict[str, Any]:
 def _leaflet(name: str) -> str:
     # By its files, since `xstatic` is a namespace package of the kind that needs pkg_resources.
     file = distribution("XStatic-Leaflet").locate_file(f"xstatic/pkg/leaflet/data/{name}")
-    return file.read_text(encoding="utf-8")
+    return Path(str(file)).read_text(encoding="utf-8")

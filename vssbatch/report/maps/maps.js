@@ -85,10 +85,11 @@
       const html = element("div", truck === null ? "" : "stop", symbol);
       if (text) html.append(element("span", "within", text));
       if (label) html.append(element("span", "beside", label));
-      made = L.marker([lat, lon], { icon: L.divIcon({ html, className: "symbol", iconSize: [14, 14] }), keyboard: false });
+      const icon = L.divIcon({ html, className: "symbol", iconSize: [14, 14] });
+      made = L.marker([lat, lon], { icon, keyboard: false, zIndexOffset: truck === null ? 1000 : 0 });
     }
     const lines = () => card.map((index, row) => element(row ? "div" : "strong", "", data.texts[index]));
-    return card.length ? made.bindPopup(() => element("div", "", ...lines()), { maxWidth: 250, maxHeight: 220 }) : made;
+    return card.length ? made.bindPopup(() => element("div", "", ...lines()), { maxWidth: Math.min(380, innerWidth - 110), maxHeight: 220 }) : made;
   }
 
   function draw(holder, choice, described) {
@@ -108,14 +109,15 @@
     if (data.streets.length) new Streets({ tileSize: TILE, lat: map.getCenter().lat, updateWhenZooming: false }).addTo(map);
 
     const trucks = new Map(described.trucks.map(([truck]) => [truck, L.featureGroup().addTo(map)]));
-    for (const [points, color, weight, opacity, truck] of described.lines) {
-      L.polyline(points, { color, weight, opacity, interactive: false }).addTo(trucks.get(truck) ?? map);
-    }
+    const lines = described.lines.map(([points, color, weight, opacity, truck]) =>
+      L.polyline(points, { color, opacity, plainWeight: weight, interactive: false }).addTo(trucks.get(truck) ?? map),
+    );
     const dots = described.dots.map((dot) => marker(dot).addTo(trucks.get(dot.at(-1)) ?? map));
 
     const resize = () => {
       const growth = Math.min(Math.max(((256 * 2 ** map.getZoom()) / described.scale) ** 0.4, 0.65), 2.2);
       holder.style.setProperty("--growth", growth);
+      for (const line of lines) line.setStyle({ weight: line.options.plainWeight * growth ** 1.3 });
       for (const dot of dots) dot.setRadius?.(dot.options.plainRadius * growth);
     };
     map.on("zoomend", resize);
@@ -138,7 +140,7 @@
     const hint = isTouch ? "Move and zoom with two fingers. Tap a dot." : "Zoom with Ctrl and the wheel. Click a dot.";
     const tools = element("div", "tools", element("span", "", hint));
     if (described.trucks.length > 1) tools.prepend(element("label", "", "Show ", choice));
-    holder.style.cssText = `height: min(${described.height}px, 72vh); background: ${data.ground}`;
+    holder.style.cssText = `height: min(${described.height}px, 72vh, 115vw); background: ${data.ground}`;
     figure.prepend(tools, holder);
     figure.classList.add("is-live");
     // A map is drawn when it comes near the screen, so that a long report opens at once.

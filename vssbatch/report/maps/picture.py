@@ -45,7 +45,7 @@ def picture(drawn: Map, streets: list[Streets]) -> str:
     frame = Frame(drawn)
     at = frame.pixels([(dot.lat, dot.lon) for dot in drawn.dots])
     is_inside = ((at >= 0) & (at <= frame.size)).all(axis=1)
-    dots = [(drawn.dots[k], *at[k].tolist()) for k in np.flatnonzero(is_inside)]
+    dots = [(drawn.dots[k], at[k, 0], at[k, 1]) for k in np.flatnonzero(is_inside)]
     parts = [
         f'<svg class="picture" viewBox="0 0 {WIDTH} {frame.height}" role="img" aria-label="{escape(drawn.caption)}">',
         f'<rect width="100%" height="100%" fill="{GROUND}"/>',

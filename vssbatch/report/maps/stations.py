@@ -61,7 +61,7 @@ def add_shaded(
 
 
 def _bikes(results: Results) -> Iterator[tuple[str, str]]:
-    bikes = {}
+    bikes: dict[str, int] = {}
     if "route_schedule" in results:
         stops = results["route_stops"].join(results["route_schedule"], ["truck", "stop"])
         is_served = pl.col("loaded") + pl.col("unloaded") > 0

@@ -23,7 +23,8 @@ def streets_of(results: Results) -> list[Streets]:
     if "street_lines" not in results:
         return []
     ranks = results["street_lines"].sort("rank", maintain_order=True).partition_by("rank")
-    return [Streets(own["rank"][0], texts := own["polyline"].to_list(), *decode(texts)) for own in ranks]
+    texts = {own["rank"][0]: own["polyline"].to_list() for own in ranks}
+    return [Streets(rank, polylines, *decode(polylines)) for rank, polylines in texts.items()]
 
 
 def decode(polylines: list[str]) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
