@@ -1,4 +1,4 @@
-"""Washington's design: the searches atotalst each other, and their designs atotalst recorded trips."""
+"""Washington's design: the searches against each other, and their designs against recorded trips."""
 
 import json
 import tempfile
@@ -120,7 +120,7 @@ def reality(folder: str) -> Iterator[Figure]:
     both = done.table("design_sites").join(ends, "site_id")
     rank = spearmanr(both["rides"] + both["returns"], both["count"]).statistic
     yield Figure(
-        f"Predicted atotalst recorded use at {both.height} stations", rank, "Spearman", "a perfect ranking", 1
+        f"Predicted against recorded use at {both.height} stations", rank, "Spearman", "a perfect ranking", 1
     )
 
 

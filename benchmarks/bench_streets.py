@@ -37,13 +37,31 @@ def figures() -> Iterator[Figure]:
     straight_m = distances_m(*places)
     straight_s, pairs = street_seconds(straight_m, DRIVE_KMH, DETOUR), their_s > 0
     yield Figure(f"Pairs with a route, of {pairs.sum():,}", np.isfinite(our_s[pairs]).sum(), "")
-    ours, plain = (np.corrcoef(each[pairs], their_km[pairs])[0, 1] for each in (our_m, straight_m))
-    yield Figure("Correlation of distances", ours, "", STRAIGHT, plain)
-    ratios = [each[pairs] / their_s[pairs] for each in (our_s, straight_s)]
-    scales = [np.median(each) for each in ratios]
-    yield Figure("Median time over Valhalla's, the common scale", scales[0], "", STRAIGHT, scales[1])
-    ours, plain = (100 * np.mean(np.abs(each / np.median(each) - 1) <= 0.2) for each in ratios)
-    yield Figure("Times within 20% after that scale", ours, "%", STRAIGHT, plain)
+    is_odd = np.arange(len(pairs)) % 2 == 1  # The waits on main roads were chosen on the even stations.
+    for name, own in {"Held-out half": pairs & np.outer(is_odd, is_odd), "All stations": pairs}.items():
+        ours, plain = (np.corrcoef(each[own], their_km[own])[0, 1] for each in (our_m, straight_m))
+        yield Figure(f"{name}: correlation of distances", ours, "", STRAIGHT, plain)
+        ratios = [each[own] / their_s[own] for each in (our_s, straight_s)]
+        scales = [np.median(each) for each in ratios]
+        yield Figure("  median time over Valhalla's, the common scale", scales[0], "", STRAIGHT, scales[1])
+        ours, plain = (100 * np.mean(np.abs(each / np.median(each) - 1) <= 0.2) for each in ratios)
+        yield Figure("  times within 20% after that scale", ours, "%", STRAIGHT, plain)
+    ours, theirs = (
+        np.median(3.6 * our_m[pairs] / our_s[pairs]),
+        np.median(3600 * their_km[pairs] / their_s[pairs]),
+    )
+    yield Figure("Median speed", ours, "km/h", "Valhalla", theirs)
+    via = (their_s[:, :, None] + their_s).argmin(axis=1)
+    start, end = np.indices(via.shape)
+    is_roundabout = their_km - their_km[start, via] - their_km[via, end] > 0.3
+    is_roundabout &= their_s[start, via] + their_s[via, end] < their_s
+    yield Figure(
+        "Valhalla's routes that are slower and 300 m longer than via a third station", is_roundabout.sum(), ""
+    )
+    rest = pairs & ~is_roundabout
+    yield Figure(
+        "  correlation of distances without them", np.corrcoef(our_m[rest], their_km[rest])[0, 1], ""
+    )
     for stop_s in (0, 120):
         nights = [_night(stations["capacity"].to_numpy(), their_s, stop_s, seed) for seed in range(SEEDS)]
         for name, (one, other) in {"as they are": (1, 1), "after the scale": scales}.items():

@@ -127,8 +127,10 @@ def test_stored_routes_are_reused_and_only_new_places_are_routed(tmp_path, monke
 def test_a_cluster_and_a_backtest_use_the_streets(tmp_path):
     trucks = "[reposition]\niteration_limit = 50\ndepot = { lat = 38.91, lon = -77.0 }\n"
     cluster = '[clusters]\nuse = 0\ngroups = [["007", "B", "D"]]\n'
-    job = write_town(tmp_path, CITY + cluster + trucks + BACKTEST, STATIONS | {"D": (1, -10)})
-    tables = computed(job, {"backtest.to": "2023-03-21"})
+    job = write_town(
+        tmp_path, CITY + cluster + trucks + BACKTEST.replace("03-26", "03-21"), STATIONS | {"D": (1, -10)}
+    )
+    tables = computed(job)
     assert "quickest way along the streets" in said(tables) and "street for riding: D" in said(tables)
     assert street_metres(streets_of(job), "ride")[1] == pytest.approx([2800, 0, 1326], rel=0.01)
 

@@ -138,6 +138,8 @@ def test_time_is_lost_at_junctions_turns_and_signals(tmp_path):
     block_s = 360 / 25.5
     expected = [3 * block_s + 2 + 8 + 2, 3 * block_s + 2 + 2, 1.5 * block_s + 2 + 6]
     assert seconds[[0, 1, 0], [1, 0, 2]] == pytest.approx(expected, abs=0.2)
+    main = mapped(tmp_path, NODES, dict.fromkeys(WAYS, "highway=primary maxspeed=30"), signal)
+    assert Router(main, "drive").between(ENDS, ENDS).seconds[0, 1] == pytest.approx(3 * block_s + 6, abs=0.2)
 
 
 def test_places_join_the_nearest_point_of_a_street_and_go_round_if_it_is_one_way(tmp_path):

@@ -41,9 +41,9 @@ class Extracts:
         import osmium  # Most jobs have no streets.
 
         file, threads = osmium.io.File(str(member.path.absolute()), file_format), osmium.io.ThreadPool(1)
-        marks = osmium.filter.KeyFilter("highway", "barrier").enable_for(osmium.osm.NODE)
-        streets = osmium.filter.KeyFilter("highway").enable_for(osmium.osm.WAY)
-        typed = osmium.filter.KeyFilter("type").enable_for(osmium.osm.RELATION)
+        marks = osmium.filter.KeyFilter("highway", "barrier")
+        streets = osmium.filter.KeyFilter("highway")
+        typed = osmium.filter.KeyFilter("type")
         positions, shapes = osmium.index.create_map("flex_mem"), osmium.geom.WKBFactory()
         self._lines.is_osm = True
 

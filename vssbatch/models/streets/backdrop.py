@@ -44,7 +44,7 @@ def encoded(points: Floats, line: Ints) -> list[str]:
     whole, is_first = np.round(points * 1e5).astype(np.int64), np.diff(line, prepend=-1) != 0
     steps = np.where(is_first[:, None], whole, whole - np.roll(whole, 1, axis=0)).ravel()
     rest = np.where(steps < 0, ~(steps << 1), steps << 1).astype(np.int32)[:, None] >> np.arange(
-        0, 30, 5, np.int32
+        0, 30, 5, dtype=np.int32
     )
     is_written = (rest > 0) | (np.arange(6) == 0)
     text = ((rest & 31) + 32 * (rest > 31) + 63)[is_written].astype(np.uint8).tobytes().decode()

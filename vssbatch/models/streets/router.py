@@ -16,7 +16,7 @@ from vssbatch.models.streets.street_map import MODES, Mode, StreetMap, segments_
 from vssbatch.models.streets.turns import turns_of
 from vssbatch.models.travel import DETOUR, DRIVE_KMH
 
-FEW = 12
+FEW = 8
 """Up to this many origins or destinations, a search from each beats dissecting the map."""
 OFF_STREET_KMH = 15.0
 

@@ -56,5 +56,5 @@ def _settle(
                     reached[count] = onto
                     count += 1
                 best[onto], before[onto] = total, node
-                heapq.heappush(queue, (total, np.int64(onto)))  # type: ignore[arg-type]
+                heapq.heappush(queue, (total, np.int64(onto)))  # type: ignore[misc]
     return count

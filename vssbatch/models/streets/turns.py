@@ -12,6 +12,8 @@ from vssbatch.models.streets.street_map import CLOSED, LOCAL, MODES, Segments, S
 
 SIGNAL_S, JUNCTION_S, RIGHT_ANGLE_S, U_TURN_S = 8.0, 2.0, 6.0, 30.0
 """What a van loses. Riders and walkers lose nothing, since only the length of their way is used."""
+MAIN_ROAD_SHARE = 0.5
+"""Of the waits at signals and junctions: a main road has the right of way, and most of the green."""
 
 
 class Turns(NamedTuple):
@@ -32,7 +34,7 @@ class _Edges(NamedTuple):
     is_local: Bools
     barrier: Ints
     is_timed: Bools
-    has_signal: Bools
+    waits_s: Floats
     leaves: Floats
     arrives: Floats
 
@@ -45,17 +47,20 @@ def turns_of(streets: StreetMap, segments: Segments, mode: int, plain_kmh: float
     start, vertex = segments.junctions.ravel(), segments.vertices.ravel()
     back = np.arange(len(start)) ^ 1
     leaves = np.arctan2(*steps_m(streets, vertex, vertex + np.tile([1, -1], len(segments.line))))
+    arms = np.bincount(start)
+    waits_s = np.where(
+        streets.signal[vertex[back], 1 - back % 2], SIGNAL_S, JUNCTION_S * (arms[start[back]] > 2)
+    )
     edges = _Edges(
         start[back],
         packed(seconds, metres),
         streets.is_local[segments.line, mode].repeat(2),
         streets.barrier[vertex[back], mode].astype(np.int8),
         ~is_plain & (MODES[mode] == "drive"),
-        streets.signal[vertex[back], 1 - back % 2],
+        waits_s * np.where(streets.rank[segments.line] == 0, MAIN_ROAD_SHARE, 1.0).repeat(2),
         leaves,
         leaves[back] + np.pi,
     )
-    arms = np.bincount(start)
     exits = np.flatnonzero(is_open)[np.argsort(start[is_open], kind="stable")]
     first_exit = np.searchsorted(start[exits], np.arange(len(arms) + 1))
     arcs = _allowed_turns(edges, arms, first_exit, exits, MODES[mode] == "drive")
@@ -90,7 +95,7 @@ def _allowed_turns(
 def _lost_s(edges: _Edges, edge: int, onto: int, arms: int) -> float:
     if not edges.is_timed[edge]:
         return 0.0
-    waits_s = SIGNAL_S if edges.has_signal[edge] else JUNCTION_S * (arms > 2)
+    waits_s = edges.waits_s[edge]
     if onto == edge ^ 1:
         return waits_s + U_TURN_S
     angle = abs((edges.leaves[onto] - edges.arrives[edge] + np.pi) % (2 * np.pi) - np.pi)

@@ -1,6 +1,6 @@
 """A job's map of streets: reading it, saying which places it leaves out, and drawing it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,7 +55,7 @@ def parts_at(streets: StreetMap, mode: Mode, places: Floats) -> Ints:
 
 
 def warn_of_strays(
-    job: Job, streets: StreetMap, mode: Mode, places: Floats, name: Callable[[Sequence[int]], str]
+    job: Job, streets: StreetMap, mode: Mode, places: Floats, name: Callable[[list[int]], str]
 ) -> Ints:
     """Each place's part of the map, or -1. Routes are sure to exist within a part."""
     part = job.work.call(parts_at, streets, mode, places)

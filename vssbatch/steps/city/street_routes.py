@@ -31,7 +31,7 @@ def routed(streets: Streets, mode: Mode) -> Routed:
     number = {place.tobytes(): k for k, place in enumerate(known.T)}
     old = np.array([number.get(place.tobytes(), -1) for place in places.T])
     new = np.flatnonzero(old < 0)
-    if before is None or len(new) > FEW:
+    if before is None or 2 * len(new) > FEW:  # Each takes a search from it and one to it.
         found = router_of(streets, mode).between(places, places)
     else:
         found = Routed(*(matrix[np.ix_(old, old)] for matrix in before))

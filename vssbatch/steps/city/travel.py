@@ -1,6 +1,5 @@
 """Travel times: the user's table where it speaks, else the streets, else estimates from coordinates."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -123,7 +122,7 @@ def note_streets(job: Job, streets: Streets, mode: Mode, ids: list[str]) -> None
         return
     stations = job.get(Stations)
 
-    def name(places: Sequence[int]) -> str:
+    def name(places: list[int]) -> str:
         own = [place for place in places if place < len(stations)]
         return ", ".join(
             [*(ids[place] for place in places[len(own) :]), *([stations.some(own)] if own else [])]
