@@ -133,7 +133,7 @@ def opening_s(browser: Any, file: Path, has_scripts: bool) -> float:
         page, started = context.new_page(), time.perf_counter()
         page.goto(f"{file.as_uri()}#routes")
         if has_scripts:
-            page.wait_for_selector("#routes .leaflet-tile-loaded")
+            page.wait_for_function("() => document.querySelector('#routes .leaflet-tile-loaded')")
             page.evaluate(PAINTED)
         page.screenshot(type="jpeg")
         return time.perf_counter() - started

@@ -216,3 +216,10 @@ def test_a_picture_leaves_out_lesser_streets_and_coarsens_main_ones_to_stay_smal
         monkeypatch.setattr(picture, "MOST_SEGMENTS", most)
         paths = re.findall(r' d="M\d+ \d+l([^"]*)"', picture.picture(Map([DEPOT, PARK], ""), streets))
         assert [len(each.split()) // 2 for each in paths] == sizes
+
+
+def test_a_wide_map_leaves_out_lesser_streets_unless_it_has_no_others():
+    wide, line = Map([DEPOT, (39.9, -76.0)], ""), [polyline([DEPOT, PARK])]
+    for ranks in ((0, 1), (1,)):
+        streets = [Streets(rank, line, *decode(line)) for rank in ranks]
+        assert picture.picture(wide, streets).count('class="streets"') == 1

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from vssbatch.report.maps.layers import SHAPES, Map
-from vssbatch.report.maps.picture import EQUATOR_M, GROUND, STREET_STYLES, Frame
+from vssbatch.report.maps.picture import EQUATOR_M, GROUND, Frame, styled
 from vssbatch.report.maps.streets import Streets
 from vssbatch.report.templates import source
 
@@ -33,7 +33,7 @@ def described(maps: list[Map], streets: list[Streets]) -> dict[str, Any]:
     return {
         "maps": [_map(each, texts) for each in maps],
         "texts": list(texts),
-        "streets": [[*STREET_STYLES[each.rank], each.polylines] for each in reversed(streets)],
+        "streets": [[*how, each.polylines] for how, each in zip(styled(streets), streets, strict=True)][::-1],
         "shapes": SHAPES,
         "ground": GROUND,
         "equator": EQUATOR_M,

@@ -4,7 +4,7 @@
   const data = JSON.parse(document.getElementById("map-data").textContent);
   const isTouch = matchMedia("(pointer: coarse)").matches;
   const TILE = 512, SHARPNESS = 2, MARGIN = [20, 20];
-  let streets;
+  const decoded = new Map();
 
   function element(tag, className, ...children) {
     const made = Object.assign(document.createElement(tag), { className });
@@ -47,18 +47,18 @@
   // A city has too many streets for a layer each, so they are painted on tiles.
   const Streets = L.GridLayer.extend({
     createTile({ x, y, z }) {
-      streets ??= data.streets.map(([colour, width, mostM, lines]) => [colour, width, mostM, lines.map(decode)]);
       const tile = Object.assign(element("canvas", ""), { width: TILE * SHARPNESS, height: TILE * SHARPNESS });
       const pen = tile.getContext("2d"), world = 256 * 2 ** z, reach = (TILE + 20) / world;
       const left = (x * TILE - 10) / world, top = (y * TILE - 10) / world;
       const pixelM = (data.equator * Math.cos((this.options.lat * Math.PI) / 180)) / world;
       pen.scale(SHARPNESS, SHARPNESS);
       pen.lineCap = pen.lineJoin = "round";
-      for (const [colour, width, mostM, lines] of streets) {
+      for (const [colour, width, mostM, texts] of data.streets) {
         if (pixelM > mostM) continue;
+        if (!decoded.has(texts)) decoded.set(texts, texts.map(decode));
         pen.strokeStyle = colour;
         pen.lineWidth = width * Math.min(Math.max((14 / pixelM) ** 0.7, 0.6), 6);
-        for (const line of lines) {
+        for (const line of decoded.get(texts)) {
           if (line.right < left || line.left > left + reach || line.bottom < top || line.top > top + reach) continue;
           pen.beginPath();
           for (let k = 0; k < line.xy.length; k += 2) {

@@ -12,7 +12,7 @@ from vssbatch.report.maps.streets import Streets
 
 WIDTH, MARGIN, HEIGHTS = 860, 24, (340, 680)
 GROUND = "#f7f7f4"
-STREET_STYLES = (("#c3c6c9", 1.6, 1e9), ("#d6d8da", 0.8, 90), ("#cfdccb", 0.6, 5))
+STREET_STYLES = (("#c3c6c9", 1.6, 1e9), ("#d6d8da", 0.8, 40), ("#cfdccb", 0.6, 5))
 """By rank: the colour, the width, and the most metres to a pixel at which it is drawn."""
 MOST_SEGMENTS = 60_000
 """Of streets in one picture, which is about 0.4 MB."""
@@ -61,14 +61,19 @@ def picture(drawn: Map, streets: list[Streets]) -> str:
     return "".join(parts)
 
 
+def styled(streets: list[Streets]) -> list[tuple[str, float, float]]:
+    """The first rank that a city has is drawn at every scale, so that a map with no main roads is not blank."""
+    styles = [STREET_STYLES[each.rank] for each in streets]
+    return [(colour, width, most_m if k else EQUATOR_M) for k, (colour, width, most_m) in enumerate(styles)]
+
+
 def _streets(frame: Frame, streets: list[Streets]) -> Iterator[str]:
     """A lesser rank is left out if it does not fit. The first is drawn more coarsely until it does."""
     room = MOST_SEGMENTS
-    for each in streets:
-        (colour, width, most_m), grid = STREET_STYLES[each.rank], 0.5
+    for each, (colour, width, most_m) in zip(streets, styled(streets), strict=True):
         if frame.pixel_m > most_m:
             return
-        at = frame.pixels(each.points)
+        at, grid = frame.pixels(each.points), 0.5
         while len((segments := _segments(frame, at, each.line, grid))[0]) > room:
             if each is not streets[0]:
                 return
