@@ -34,6 +34,7 @@ def test_a_sheet_has_the_clock_the_break_and_what_each_station_should_hold(night
         ("00:11", "00:13", 1080, 0, 0, 2),
         ("00:16", "00:16", 1280, 0, 0, 0),
     ]
+    assert tables["station_bikes"].rows() == [("s0", 4, 2), ("s1", 0, 2)]
     assert "no time to park" not in said(tables)
 
 

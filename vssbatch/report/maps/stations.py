@@ -62,11 +62,8 @@ def add_shaded(
 
 def _bikes(results: Results) -> Iterator[tuple[str, str]]:
     bikes: dict[str, int] = {}
-    if "route_schedule" in results:
-        stops = results["route_stops"].join(results["route_schedule"], ["truck", "stop"])
-        is_served = pl.col("loaded") + pl.col("unloaded") > 0
-        first = stops.filter(is_served, ~pl.col("depot_store")).sort("leave_s")
-        bikes |= dict(first.group_by("station_id").agg(pl.first("bikes_before")).rows())
+    if "station_bikes" in results:
+        bikes |= dict(results["station_bikes"].select("station_id", "before").rows())
     if "inventories" in results:
         bikes |= dict(results["inventories"].filter(plan="status").select("station_id", "bikes").rows())
     return ((station, f"Bikes by the status: {count}") for station, count in bikes.items())

@@ -209,11 +209,15 @@ class RepositionSettings(Settings):
         sharing = [k for k, depot in enumerate(self.depot) if depot.trucks is None]
         bases = [k for k, depot in enumerate(self.depot) for _ in range(depot.trucks or 0)]
         bases += [sharing[truck % len(sharing)] for truck in range(rest)]
-        each = (self.truck_capacity, self.start_load, self.shift_s, self.break_s)
+        each = zip(
+            cycle(self.truck_capacity),
+            cycle(self.start_load),
+            cycle(self.shift_s),
+            cycle(self.break_s),
+            strict=False,
+        )
         trucks = []
-        for name, base, room, load, shift_s, break_s in zip(
-            self.names, sorted(bases), *map(cycle, each), strict=False
-        ):
+        for name, base, (room, load, shift_s, break_s) in zip(self.names, sorted(bases), each, strict=False):
             if load > room:
                 raise ValueError(f"a `start_load` of {load} does not fit in {name}, which carries {room}")
             own_s = None if shift_s == self.longest_shift_s else shift_s

@@ -10,7 +10,7 @@ from vssbatch.models.repositioning import Plan, Repositioning, check_plan
 from vssbatch.models.repositioning.formulations import TooLarge, check_size, is_convex
 from vssbatch.models.repositioning.posed import Posed, Stock
 from vssbatch.models.solving import Solved, Stop
-from vssbatch.results.schema import NUMBER, Column, Table
+from vssbatch.results.schema import INTEGER, NUMBER, STATION_ID, Column, Table
 from vssbatch.steps.demand.step import DemandSettings
 from vssbatch.steps.inventory.step import PENALTIES, penalty_rows
 from vssbatch.steps.kit.job import Job
@@ -39,12 +39,24 @@ TRUCK_PENALTIES = Table(
 )
 
 
+STATION_BIKES = Table(
+    "station_bikes",
+    "Every station's working bikes around the trucks' night.",
+    (
+        STATION_ID,
+        Column("before", INTEGER, "bikes", "By the status; half of its docks if that leaves it out."),
+        Column("after", INTEGER, "bikes", "When all trucks are done."),
+    ),
+)
+
+
 class RepositionStep(Step[RepositionSettings]):
     name = section = "reposition"
     settings_type = RepositionSettings
     provides = (Inventory,)
     tables = (
         ROUTE_STOPS,
+        STATION_BIKES,
         shifts.TRUCKS,
         shifts.ROUTE_SCHEDULE,
         REPOSITIONING,
@@ -99,7 +111,11 @@ class RepositionStep(Step[RepositionSettings]):
         else:
             solved, parts = self._solve(job, posed.problem, stop)
         checked = check_plan(posed.problem, solved.solution)
-        job.put(Inventory("repositioned", posed.left(stock, checked.final_bikes).bikes))
+        left = posed.left(stock, checked.final_bikes)
+        job.put(Inventory("repositioned", left.bikes))
+        job.add(
+            STATION_BIKES, job.get(Stations).ids.to_frame().with_columns(before=stock.bikes, after=left.bikes)
+        )
         job.add_solve(settings.method, solved)
         for part in parts:
             job.add_solve(part.method, part.solved, part.cluster)
