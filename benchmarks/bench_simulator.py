@@ -12,7 +12,10 @@ from vssbatch.models.arrays import Ints
 from vssbatch.models.city import City
 from vssbatch.models.demand import Demand
 from vssbatch.models.inventory import best_targets, station_penalties
+from vssbatch.models.kinds import evenly
 from vssbatch.models.simulation import build_network, build_sampler, sample_days, simulate, simulate_sampled
+from vssbatch.models.simulation.mix import MISSED, WANTED, Tastes
+from vssbatch.models.simulation.runs import Fleets
 
 TRIPS = 4_000_000
 SIMPY_DAYS = 3
@@ -31,14 +34,19 @@ class Trial:
             "targets": best_targets(station_penalties(demand, city), city.capacity).target,
         }
 
-    def rate(self, plan: Ints, sampling: bool) -> float:
+    def two_kinds(self, plan: Ints) -> Fleets:
+        """Synthetic: 40% of the bikes are electric and 60% of the riders want one, so that many miss their kind."""
+        tastes = Tastes(np.full(self.city.ride_s.shape, 0.6), *np.array([[0.7, 0.7], [0.2, 0.2], [1.1, 0.9]]))
+        return Fleets(self.city.capacity[None], tastes, evenly(plan, 0.4)[None], SEED)
+
+    def rate(self, plan: Ints, sampling: bool, fleets: Fleets | None = None) -> float:
         if sampling:
             run = partial(
                 simulate_sampled, self.network, self.sampler, plan[None], SEED, PURPOSE, 0, len(self.days)
             )
         else:
             run = partial(simulate, self.network, plan[None], self.days)
-        return len(self.days.start_s) / best_seconds(run, 5) / 1e6
+        return len(self.days.start_s) / best_seconds(partial(run, fleets=fleets), 5) / 1e6
 
     def simpy_rate(self, plan: Ints) -> float:
         reference, excess_s = Reference(self.city), np.zeros(SIMPY_DAYS)
@@ -64,5 +72,11 @@ def figures() -> Iterator[Figure]:
             rate, large_rate = washington.rate(plan, sampling), large.rate(large.plans[name], sampling)
             yield Figure(f"Washington, {case}", rate, UNIT, "SimPy", simpy)
             yield Figure(f"1,450 stations, {case}", large_rate, UNIT, "Washington", rate)
+    for name, trial in {"Washington": washington, "1,450 stations": large}.items():
+        plan = trial.plans["targets"]
+        one, two = (trial.rate(plan, True, fleets) for fleets in (None, trial.two_kinds(plan)))
+        yield Figure(f"{name}, two kinds, targets, with sampling", two, UNIT, "one kind", one)
+        riders = simulate(trial.network, plan[None], trial.days, fleets=trial.two_kinds(plan)).by_kind
+        yield Figure("  riders who miss their kind", 100 * riders[MISSED].sum() / riders[WANTED].sum(), "%")
     half_h, targets_h = (washington.excess_h(plan).mean() for plan in washington.plans.values())
     yield Figure("Washington's excess time with targets", targets_h, "h a day", "half-full", half_h)

@@ -9,7 +9,8 @@ from vssbatch.inputs.snapshots.outages import outages
 from vssbatch.models.demand import Demand
 from vssbatch.models.hidden_demand import correct
 from vssbatch.models.simulation import build_network, build_sampler, sample_days
-from vssbatch.models.simulation.runs import Simulator, each_day, trace
+from vssbatch.models.simulation.runs import each_day, trace
+from vssbatch.models.simulation.simulator import Simulator
 from vssbatch.models.synthetic import synthetic_city
 
 STATIONS, DAYS = 30, 60

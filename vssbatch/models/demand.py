@@ -72,13 +72,15 @@ class Demand:
 class Days:
     """The trips of several days, each day's in order of start time (seconds after local midnight).
 
-    Day k holds the trips `offsets[k]` up to `offsets[k + 1]`.
+    Day k holds the trips `offsets[k]` up to `offsets[k + 1]`. `kind` is the kind of bike that each was made
+    on, or negative where that is not known.
     """
 
     offsets: Ints
     start_s: Floats
     origin: Ints
     destination: Ints
+    kind: Ints | None = None
 
     def __post_init__(self) -> None:
         _cast(self, np.int64, "offsets")
@@ -88,6 +90,7 @@ class Days:
         require(
             len(self.origin) == len(self.destination) == trips, "each trip needs a start and two stations"
         )
+        require(self.kind is None or len(self.kind) == trips, "each trip needs a kind")
         require(len(offsets) > 0 and offsets[0] == 0 and offsets[-1] == trips, "offsets must span the trips")
         require(np.all(np.diff(offsets) >= 0), "offsets cannot fall")
         require(np.all(np.isfinite(self.start_s)), "start times must be finite")

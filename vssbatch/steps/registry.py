@@ -22,6 +22,7 @@ from vssbatch.steps.kit.step import Step
 from vssbatch.steps.reliability.step import ReliabilityStep
 from vssbatch.steps.reposition.step import RepositionStep
 from vssbatch.steps.simulate.step import SimulateStep
+from vssbatch.steps.vehicles.step import VehiclesStep
 
 STEPS: tuple[type[Step[Any]], ...] = (
     CityStep,
@@ -31,6 +32,7 @@ STEPS: tuple[type[Step[Any]], ...] = (
     StreetsStep,
     RidingStep,
     StatusStep,
+    VehiclesStep,
     InventoryStep,
     ReliabilityStep,
     RepositionStep,

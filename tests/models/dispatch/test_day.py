@@ -8,7 +8,8 @@ from vssbatch.models.dispatch.policies import Dispatcher, know
 from vssbatch.models.dispatch.problem import Area, Terms, Truck
 from vssbatch.models.simulation import build_network, build_sampler, sample_days, simulate
 from vssbatch.models.simulation.diversions import riding, send_to
-from vssbatch.models.simulation.runs import Simulator, each_day
+from vssbatch.models.simulation.runs import each_day
+from vssbatch.models.simulation.simulator import Simulator
 
 APART_M = np.abs(np.subtract.outer(*[np.array([0, 400, 800, 2500, 2900, 3300.0])] * 2))
 CITY = City(np.full(6, 12), 60 + APART_M / 3.5, APART_M / 1.3)

@@ -9,7 +9,8 @@ from tests.models.simulation.reference import Reference
 from vssbatch.models.city import City
 from vssbatch.models.demand import Days
 from vssbatch.models.simulation import build_network, final_bikes, simulate, trace
-from vssbatch.models.simulation.runs import Simulator, each_day
+from vssbatch.models.simulation.runs import each_day
+from vssbatch.models.simulation.simulator import Simulator
 
 TIMES = ["geometric", "arbitrary", "tied", "extreme"]
 FILLS = ["within", "scarce", "full", "overfull"]
@@ -106,7 +107,7 @@ def test_plans_do_not_affect_each_other(case):
     together = simulate(network, plans, days)
     for number, plan in enumerate(plans):
         for field, alone in vars(simulate(network, plan[None], days)).items():
-            assert np.array_equal(getattr(together, field)[number], alone[0])
+            assert alone is None or np.array_equal(getattr(together, field)[number], alone[0])
 
 
 @given(cases)

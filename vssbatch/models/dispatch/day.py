@@ -13,7 +13,7 @@ from vssbatch.models.dispatch.problem import Policy, Prospect, Truck, claimed, p
 from vssbatch.models.dispatch.watching import Watcher
 from vssbatch.models.forecast.series import STEP_S
 from vssbatch.models.simulation.diversions import riding, send_to
-from vssbatch.models.simulation.runs import Simulator
+from vssbatch.models.simulation.simulator import Simulator
 from vssbatch.models.simulation.state import SHORTAGES, SURPLUSES
 
 TICK_S = 60

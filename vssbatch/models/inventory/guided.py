@@ -10,7 +10,7 @@ from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.compiled import entry
 from vssbatch.models.simulation.attempts import RETURN, Attempts, Witness
 from vssbatch.models.simulation.network import Network
-from vssbatch.models.simulation.runs import checked_inventories
+from vssbatch.models.simulation.simulator import checked_inventories
 from vssbatch.models.simulation.timetable import Trips
 from vssbatch.models.solving import Solved, Status, Stop
 

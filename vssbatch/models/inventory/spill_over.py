@@ -13,7 +13,7 @@ from vssbatch.models.compiled import entry, inlined
 from vssbatch.models.simulation.attempts import IMAGINED, RETURN, Attempts, Witness
 from vssbatch.models.simulation.choices import NOWHERE
 from vssbatch.models.simulation.network import Network
-from vssbatch.models.simulation.runs import checked_inventories
+from vssbatch.models.simulation.simulator import checked_inventories
 from vssbatch.models.simulation.timetable import Trips
 
 

@@ -11,7 +11,7 @@ from vssbatch.models.simulation.events import ARRIVE, RETRY_RENTAL, RETRY_RETURN
 from vssbatch.models.simulation.kernels import wide
 from vssbatch.models.simulation.network import Network
 from vssbatch.models.simulation.riders import is_queued_next, play_next
-from vssbatch.models.simulation.runs import Simulator
+from vssbatch.models.simulation.simulator import Simulator
 from vssbatch.models.simulation.state import State, begin_day
 from vssbatch.models.simulation.timetable import Timetable, Trips
 
@@ -94,7 +94,7 @@ def _watch(
             state.bikes[here] += -1 if is_rental else 1
             state.cursor[0] += 1
         else:
-            play_next(network, trips, timetable, state, None, queued)
+            play_next(network, trips, timetable, state, None, None, queued)
 
 
 @inlined

@@ -5,7 +5,7 @@ import numpy as np
 from vssbatch.models.arrays import Ints, require
 from vssbatch.models.compiled import entry
 from vssbatch.models.simulation.events import RETRY_RETURN, Queue, code_of, push
-from vssbatch.models.simulation.runs import Simulator
+from vssbatch.models.simulation.simulator import Simulator
 from vssbatch.models.simulation.state import DIVERTED
 
 

@@ -4,7 +4,6 @@ import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 
-import numpy as np
 import polars as pl
 
 from vssbatch.inputs.trips.recorded import recorded_rides
@@ -43,8 +42,7 @@ class Stretch:
                 rows = self.rides.filter(date=date).drop("date")
                 *columns, end_s = (each.to_numpy() for each in rows)
                 trips = trips_for_kernels(*columns)
-                usual_s = trips.start_s + network.ride_s[trips.origin, trips.destination]
-                yield trips, np.where(np.isnan(end_s), usual_s, end_s)
+                yield trips, end_s
             else:
                 purpose = f"{EVALUATE} history {history}"
                 yield (
@@ -57,7 +55,7 @@ class Stretch:
         if self.changes is None:
             return Changes()
         rows = self.changes.filter(date=date)
-        changes = Changes(*(rows[each.name].to_numpy() for each in fields(Changes)))
+        changes = Changes(*(rows[each.name].to_numpy() for each in fields(Changes) if each.name in rows))
         return changes if by_operator else replace(changes, moved=0 * changes.moved, mended=0 * changes.moved)
 
 

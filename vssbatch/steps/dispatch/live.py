@@ -31,7 +31,8 @@ def locate(job: Job, live: Sequence[LiveTruck], fleet: list[tuple[int, int]]) ->
         if apart_m.min() > FARTHEST_M:
             raise job.refuse(
                 "dispatch.live",
-                f"truck {number + 1} is {apart_m.min() / 1000:,.0f} km from the nearest station. Check `lat` and `lon`.",
+                f"truck {number + 1} is {apart_m.min() / 1000:,.0f} km from the nearest station. "
+                "Check `lat` and `lon`.",
             )
         route = [Call(job.station(stations, "dispatch.live", given.bound_for), 0)] if given.bound_for else []
         trucks.append(Truck(size, given.load, int(apart_m.argmin()), route, away_s[number]))

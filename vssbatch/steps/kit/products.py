@@ -14,6 +14,7 @@ from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.demand import Days, Demand
 from vssbatch.models.hidden_demand import Correction
 from vssbatch.models.reliability.net_demand import NetDemand, Target
+from vssbatch.models.simulation.mix import Tastes
 from vssbatch.models.streets.street_map import StreetMap
 from vssbatch.steps.kit.input_files import Files
 
@@ -127,11 +128,24 @@ class Streets:
 
 @dataclass(frozen=True, eq=False)
 class Tonight:
-    """The stations before the trucks go out. Trucks can work only where `is_open`."""
+    """The stations before the trucks go out. Trucks can work only where `is_open`.
+
+    With `[vehicles]`, and where the status tells: the `electric` among the bikes, and the `disabled` beside them.
+    """
 
     bikes: Ints
     is_open: Bools
     taken_at: dt.datetime | None = None
+    electric: Ints | None = None
+    disabled: Ints | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Vehicles:
+    """A city with two kinds of bike: its riders, and the share of its working bikes that are electric."""
+
+    tastes: Tastes
+    fleet_share: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,10 +164,15 @@ class PenaltyUnit:
 
 @dataclass(frozen=True, eq=False)
 class Inventory:
-    """A plan to simulate: the bikes at each station when the day begins."""
+    """A plan to simulate: the bikes at each station when the day begins.
+
+    It may say how many of them are `electric`, and have `docks` of its own.
+    """
 
     plan: str
     bikes: Ints
+    electric: Ints | None = None
+    docks: Ints | None = None
 
 
 @dataclass(frozen=True, eq=False)

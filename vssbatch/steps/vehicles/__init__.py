@@ -1,0 +1,1 @@
+"""`[vehicles]`: classic and electric bikes, and those that are disabled."""
