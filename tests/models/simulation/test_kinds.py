@@ -115,7 +115,10 @@ def test_each_kind_is_carried_over_midnight_and_by_blind_trucks():
     late = trips_for_kernels([86_300.0], [0], [1])
     street.begin(night, late, None, Changes(), np.array([10.0, 30.0]), kind=np.array([1]))
     street.resume(20)
-    street.state.bikes += (-5, 2)  # Three classic and two electric ones are loaded, and one of each unloaded.
+    street.state.bikes[:] += (
+        -5,
+        2,
+    )  # Three classic and two electric ones are loaded, and one of each unloaded.
     night = street.finish()
     assert (night.bikes.tolist(), night.electric.tolist(), night.kind.tolist()) == ([1, 2], [0, 1], [1])
     assert street.aboard.tolist() == [2, 1] and night.end_s.tolist() == [350]

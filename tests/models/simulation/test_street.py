@@ -51,7 +51,7 @@ def unbroken(city, night, days):
         for start_s, origin, destination, ends_s in zip(*trips, end_s, strict=True):
             wish = (day * DAY_S + start_s, origin, destination, day * DAY_S + ends_s)
             riders.append(env.process(reference.rider(len(riders), *wish)))
-        for time_s, *rest in zip(*vars(changes).values(), strict=True):
+        for time_s, *rest in zip(*list(vars(changes).values())[:5], strict=True):
             env.process(change(day * DAY_S + time_s, *rest))
     levels = []
     for day in range(DAYS):
