@@ -95,7 +95,7 @@ def _studies(spec: JobSpec, work: Work) -> list[Study]:
                 spec.source.place,
                 spec.service_day,
                 spec.output,
-                city_of(each.spec).hints(),
+                city_of(each.spec).hints(getattr(vars(each.spec).get("vehicles"), "types", None)),
             ),
             steps_of(each.spec),
         )

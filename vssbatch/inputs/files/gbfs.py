@@ -36,6 +36,7 @@ _FIELDS = [
     "num_bikes_disabled num_vehicles_disabled",
     *("num_docks_available", "num_docks_disabled", "is_installed", "is_renting", "is_returning"),
     "last_reported",
+    "num_ebikes_available",
 ]
 CLOCK_SKEW_S = 300
 

@@ -18,6 +18,8 @@ class Hints:
     leave_out_riders: tuple[str, ...] | None = None
     """None leaves out the usual words for staff."""
     weather_units: str | None = None
+    vehicles: dict[str, str] | None = None
+    """None unless kinds of vehicle are told apart. It has the kinds of the words and ids that are given."""
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from vssbatch.inputs.stations.ids import covers, match_ids, note_unlisted, unkno
 from vssbatch.inputs.stations.spellings import Spellings
 from vssbatch.inputs.stations.station_list import OWN_ID
 
-_COLUMNS = ["station", "time", "bikes", "docks", "reported_at", "in_service", *DISABLED]
+_COLUMNS = ["station", "time", "bikes", "docks", "reported_at", "in_service", *DISABLED, "^(electric|other)$"]
 _CHUNK_ROWS = 250_000
 _GROUPS = 64
 _NO_STATION, _UNKNOWN = -2, -1

@@ -9,6 +9,7 @@ import polars as pl
 
 from vssbatch.errors import InputError
 from vssbatch.inputs.files.columns import Layout, meanings
+from vssbatch.inputs.files.hints import hints_of
 from vssbatch.inputs.files.quality import examples
 from vssbatch.inputs.files.strict_tables import FLAGS, MISSING
 from vssbatch.inputs.files.tables import Table, as_text, open_tables
@@ -103,7 +104,12 @@ def snapshot_batches(
                     day_first = decide_day_first(table.name, written, notes)
                 rows += cells.height
                 is_feed = table.is_gbfs or COLLECTED.items() <= table.metadata.items()
-                yield _parsed(table, cells, bool(day_first), faults, flags), is_feed
+                yield (
+                    _parsed(
+                        table, cells, bool(day_first), faults, flags, hints_of(files).vehicles is not None
+                    ),
+                    is_feed,
+                )
             for role in ("time", "bikes"):
                 if 2 * faults.cells[role] > rows:
                     raise InputError(
@@ -204,7 +210,12 @@ def _written_times(cells: pl.DataFrame) -> list[pl.Series]:
 
 
 def _parsed(
-    table: Table, cells: pl.DataFrame, day_first: bool, faults: _Faults, flags: Sequence[str] | None
+    table: Table,
+    cells: pl.DataFrame,
+    day_first: bool,
+    faults: _Faults,
+    flags: Sequence[str] | None,
+    by_kind: bool,
 ) -> pl.DataFrame:
     def constant(value: bool | None, kind: type[pl.DataType]) -> pl.Series:
         return pl.Series([value], dtype=kind).new_from_index(0, cells.height)
@@ -233,6 +244,12 @@ def _parsed(
             **zoned,
         }
     )
+    if by_kind:
+        rows = rows.with_columns(
+            electric=as_counts(cells["electric_bikes"])
+            if "electric_bikes" in cells
+            else constant(None, pl.Int16)
+        )
     return _with_closures(rows) if "disabled_bikes" in values and not flags else rows
 
 

@@ -37,6 +37,7 @@ def _within(
     rows = rows.select(
         pl.col("station", "bikes", "docks").cast(pl.Int32),
         pl.col("disabled_bikes", "disabled_docks").cast(pl.Int32).fill_null(0),
+        pl.col("^electric$").cast(pl.Int32),
         is_installed=installed,
         is_renting="in_service",
         is_returning="in_service",

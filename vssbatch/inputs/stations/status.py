@@ -8,6 +8,7 @@ from vssbatch.errors import InputError
 from vssbatch.inputs.files.columns import Layout
 from vssbatch.inputs.files.discovery import feed_text
 from vssbatch.inputs.files.gbfs import VIRTUAL, parse_feed
+from vssbatch.inputs.files.hints import hints_of
 from vssbatch.inputs.files.quality import Read, named, tally
 from vssbatch.inputs.files.strict_tables import FLAGS, MISSING, Sheet, without_repeats
 from vssbatch.inputs.files.tables import Table, open_tables
@@ -28,6 +29,7 @@ LAYOUT = Layout(
         "docks": ["dock available id? count? bike?", "dock"],
         "disabled_bikes": ["bike disabled id? count?"],
         "disabled_docks": ["dock disabled id? count?"],
+        "electric_bikes": ["=(num )?e ?bikes?( available)?"],
         "is_installed": ["installed station?"],
         "is_renting": ["renting"],
         "is_returning": ["returning"],
@@ -79,7 +81,10 @@ def read_status(files: Sequence[str], stations: pl.DataFrame) -> Read:
         impossible_count=impossible,
         repeated=filled.height - frame.height,
     )
-    return Read(frame.select("station", *_VALUES, "reported_at", "last_reported"), counts, tuple(notes))
+    kinds = [] if hints_of(files).vehicles is None else [pl.col("electric").clip(0, "bikes")]
+    return Read(
+        frame.select("station", *_VALUES, "reported_at", "last_reported", *kinds), counts, tuple(notes)
+    )
 
 
 def is_station_list(location: str) -> bool:
@@ -137,6 +142,7 @@ def _read(table: Table) -> pl.DataFrame:
     return sheet.frame(
         sheet.ids("station_id").alias("station"),
         *(column for role in _VALUES for column in _values(sheet, role)),
+        _values(sheet, "electric_bikes")[0].cast(pl.Int32).alias("electric"),
         times["time"].alias("last_written"),
         zoned.cast(pl.Datetime("us", "UTC")).alias("last_reported"),
     ).with_columns(reported_at=pl.lit(table.updated_at, pl.Datetime("us", "UTC")))

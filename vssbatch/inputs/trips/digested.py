@@ -44,9 +44,10 @@ def digest_files(files: Sequence[str], timezone: str, snap: Snap | None, listed:
     """Without `snap`, files that need one raise `NeedsPositions`. `listed` are the `blank_ids`."""
     clock, spellings, hints = clock_of(timezone), Spellings(), hints_of(files)
     found = Digested(known=spellings.known)
+    columns = COLUMNS if hints.vehicles is None else [*COLUMNS, "bike_type"]
     for file in [Hinted((location,), hints) for location in files] or [Hinted((), hints)]:
         before = len(found.tables)
-        for table, batches in trip_tables(file, timezone, COLUMNS, found.notes):
+        for table, batches in trip_tables(file, timezone, columns, found.notes):
             number = len(found.tables)
             found.digests += (
                 digest(number, snapped(b, snap, listed), spellings, clock, hints) for b in batches

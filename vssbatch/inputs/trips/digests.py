@@ -11,6 +11,7 @@ from vssbatch.inputs.files.hints import Hints
 from vssbatch.inputs.stations.spellings import Spellings
 from vssbatch.inputs.trips.batches import COORDINATES, NAMES, STATIONS, TIMES
 from vssbatch.inputs.trips.rounding import rounding_s
+from vssbatch.inputs.vehicles.words import kinds_of
 
 COLUMNS = ["trip_id", "bike_id", "rider_type", "malformed_line", *NAMES, *COORDINATES]
 # A row is counted under the first of these that applies.
@@ -30,6 +31,7 @@ class Digest:
 
     `brief` and `excluded` are rows: those under the shortest trip, and those of the `riders` that are left out.
     `places` is a sample of the ends' `code`, `lat` and `lon`. `times` changes with any start or end.
+    With `[vehicles]`, `kind` is each row's, and `vehicles` counts the operator's words for them.
     """
 
     table: int
@@ -45,6 +47,8 @@ class Digest:
     places: pl.DataFrame
     rounding_s: int
     times: int
+    kind: NDArray[np.int8] | None = None
+    vehicles: dict[str, int] | None = None
 
 
 def digest(table: int, batch: pl.DataFrame, spellings: Spellings, clock: Clock, hints: Hints) -> Digest:
@@ -62,6 +66,10 @@ def digest(table: int, batch: pl.DataFrame, spellings: Spellings, clock: Clock, 
         brief = brief[length[brief] % (step_s * SECOND) > 0]  # a rounded length says nothing
     codes = [spellings.codes(batch[ids], batch[names]) for ids, names in zip(STATIONS, NAMES, strict=True)]
     riders, bikes = _left_out(batch["rider_type"], hints.leave_out_riders), batch["bike_id"]
+    kind, vehicles = None, None
+    if hints.vehicles is not None:
+        kind = kinds_of(batch["bike_type"], hints.vehicles)
+        vehicles = dict(sorted(batch["bike_type"].drop_nulls().value_counts().rows()))
     return Digest(
         table=table,
         origin=codes[0],
@@ -78,6 +86,8 @@ def digest(table: int, batch: pl.DataFrame, spellings: Spellings, clock: Clock, 
         places=_places(batch, codes),
         rounding_s=step_s,
         times=int(start @ (length + 1)),
+        kind=kind,
+        vehicles=vehicles,
     )
 
 

@@ -25,6 +25,7 @@ from vssbatch.inputs.trips.hours import partial_days
 from vssbatch.inputs.trips.repeats import later_copies
 from vssbatch.inputs.trips.rounding import rounding_s, spread_us
 from vssbatch.inputs.trips.survey_notes import clock_notes, left_out_notes, station_notes
+from vssbatch.inputs.vehicles import words
 
 _DAYS = LATEST // DAY + 3
 _KEPT = pl.Schema(
@@ -74,7 +75,9 @@ class TripSurvey:
     exceptions: tuple[dict[str, int], ...] = ()
     """For each table, the spellings that do not mean what `station_of` says of their id. Below 0 is no station."""
     no_demand: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
-    """The positions of tests and of the trips of riders who are left out."""
+    """The positions of tests, and of the trips of riders and vehicles that are left out."""
+    kinds: dict[str, int] = field(default_factory=dict)
+    """With `[vehicles]`, the kept trips that are "classic" and "electric". Empty if the files do not tell."""
 
 
 def survey_trips(
@@ -107,10 +110,16 @@ def survey_digested(
     file_of = np.repeat(np.arange(len(files)), digested.tables_per_file)
     rows_in = [0] * len(files)
     days_in: list[set[int]] = [set() for _ in files]
+    by_kind = np.zeros((2, _DAYS), np.int64)
+    # A system that has no bikes, such as one of cars, is planned as it is.
+    has_bikes = any(d.kind is not None and (d.kind != words.OTHER).any() for d in digests)
     for each, copied in zip(digests, later_copies(digests), strict=True):
         kept, station = each.verdict == KEPT, ends.stations[each.table]
         tests = each.brief[station[each.origin[each.brief]] == station[each.destination[each.brief]]]
-        for reason, rows in [("repeated", copied), ("dock_test", tests), ("excluded_rider", each.excluded)]:
+        unwanted = {"repeated": copied, "dock_test": tests, "excluded_rider": each.excluded}
+        if has_bikes:
+            unwanted["other_vehicle"] = np.flatnonzero(each.kind == words.OTHER)
+        for reason, rows in unwanted.items():
             out = rows[kept[rows]]
             kept[out] = False
             counts[reason] += len(out)
@@ -121,6 +130,11 @@ def survey_digested(
             days_in[file_of[each.table]].update(((first + np.flatnonzero(hourly)) // 24).tolist())
         rows_in[file_of[each.table]] += len(kept)
         checksum += int((each.fingerprint * each.start_s).sum(where=kept)) + each.times
+        if each.kind is not None:
+            for kind in (words.CLASSIC, words.ELECTRIC):
+                chosen = kept & (each.kind == kind)
+                by_kind[kind] += np.bincount(each.start_s[chosen] // 86_400, minlength=_DAYS)
+                checksum += (kind + 1) * int(each.fingerprint.sum(where=chosen))
         first_row += len(kept)
     per_day = by_hour.reshape(-1, 24).sum(axis=1)
     if partial := partial_days(by_hour.reshape(-1, 24)):
@@ -133,6 +147,7 @@ def survey_digested(
     if not per_day.any():
         raise InputError(f"{named(files)}: no trip is left. {' '.join(left_out)}")
     days = np.flatnonzero(per_day)
+    classic, electric = by_kind[:, days].sum(axis=1).tolist()
     del counts["kept"]
     return TripSurvey(
         files=Hinted(tuple(files), hints),
@@ -151,6 +166,7 @@ def survey_digested(
         snap=snap if any(spelling.startswith(SNAPPED) for spelling in ends.uses) else None,
         exceptions=ends.exceptions if any(ends.exceptions) else (),
         no_demand=np.sort(np.concatenate(no_demand)),
+        kinds={"classic": classic, "electric": electric} if classic + electric else {},
     )
 
 
@@ -192,7 +208,8 @@ def kept_trips(survey: TripSurvey, dates: Sequence[date]) -> Iterator[pl.DataFra
     """The kept trips that start on these local dates, in batches and in the order of the files.
 
     Columns: `date`, `start_us` (wall time after midnight), `duration_s`, `is_timed` (that is not rounded),
-    `origin` and `destination`. There is at least one batch. Files without such trips are not opened.
+    `origin`, `destination` and, with `[vehicles]`, `kind`. There is at least one batch. Files without such
+    trips are not opened.
     """
     wanted = np.isin(np.arange(_DAYS), day_numbers(dates))
     first_row, first_table, is_empty, spellings = 0, 0, True, Spellings()
@@ -205,14 +222,16 @@ def kept_trips(survey: TripSurvey, dates: Sequence[date]) -> Iterator[pl.DataFra
         first_row += extent.rows
         first_table += extent.tables
     if is_empty:
-        yield pl.DataFrame(schema=_KEPT)
+        yield pl.DataFrame(
+            schema=_KEPT if survey.files.hints.vehicles is None else {**_KEPT, "kind": pl.Int8}
+        )
 
 
 def _kept_in(
     survey: TripSurvey, batches: Iterator[_Placed], wanted: NDArray[np.bool_], first_row: int
 ) -> Generator[pl.DataFrame, None, int]:
     """One file's trips on the `wanted` days. Returns the position after its last row."""
-    clock = clock_of(survey.timezone)
+    clock, given = clock_of(survey.timezone), survey.files.hints.vehicles
     for batch, origin, destination in batches:
         start = batch["started_at"].fill_null(DAY).to_numpy()
         duration = (batch["ended_at"] - batch["started_at"]).fill_null(-1).to_numpy()
@@ -228,7 +247,7 @@ def _kept_in(
             low, high = np.searchsorted(rows, [first_row, first_row + batch.height])
             keep[rows[low:high] - first_row] = False
         first_row += batch.height
-        yield pl.DataFrame(
+        trips = pl.DataFrame(
             {
                 "date": pl.Series(day.astype(np.int32)).cast(pl.Date),
                 "start_us": wall - day * DAY,
@@ -237,7 +256,11 @@ def _kept_in(
                 "origin": origin,
                 "destination": destination,
             }
-        ).filter(pl.Series(keep))
+        )
+        if given is not None:
+            kind = words.kinds_of(batch["bike_type"], given).clip(words.UNKNOWN)
+            trips = trips.with_columns(kind=pl.Series(kind))
+        yield trips.filter(pl.Series(keep))
     return first_row
 
 
@@ -246,6 +269,7 @@ def _with_stations(
 ) -> Iterator[_Placed]:
     """Every batch with its origins and destinations. Names are read again only if the ids do not tell all."""
     further = [*(COORDINATES if survey.snap else []), *(NAMES if survey.exceptions else [])]
+    further += ["bike_type"] * (file.hints.vehicles is not None)
     listed = blank_ids(survey.stations.frame) if survey.snap else []
     exceptions = iter(survey.exceptions[first_table:])
     for _, batches in trip_tables(file, survey.timezone, further, []):

@@ -9,13 +9,15 @@ import polars as pl
 from vssbatch.inputs.files.clock import SECOND
 from vssbatch.inputs.trips.history import TripSurvey, kept_trips
 
+_ANY_KIND = pl.col("^kind$")
+
 
 def recorded_trips(survey: TripSurvey, dates: Sequence[date], start_s: float, end_s: float) -> pl.DataFrame:
-    """date, start_s (wall seconds after midnight, before `end_s`), origin and destination, sorted."""
+    """date, start_s (wall seconds after midnight, before `end_s`), origin, destination and any kind, sorted."""
     within = pl.col("start_us").is_between(round(start_s * SECOND), round(end_s * SECOND), closed="left")
     trips = pl.concat(batch.filter(within).drop("duration_s") for batch in kept_trips(survey, dates))
     seconds = pl.Series("start_s", trips["start_us"].to_numpy() / SECOND)
-    return trips.select("date", seconds, "origin", "destination").sort(pl.all())
+    return trips.select("date", seconds, "origin", "destination", _ANY_KIND).sort(pl.all())
 
 
 def recorded_rides(survey: TripSurvey, dates: Sequence[date]) -> pl.DataFrame:
@@ -23,7 +25,9 @@ def recorded_rides(survey: TripSurvey, dates: Sequence[date]) -> pl.DataFrame:
     trips = pl.concat(kept_trips(survey, dates))
     start_s = pl.col("start_us") / SECOND
     end_s = pl.when("is_timed").then(start_s + pl.col("duration_s"))
-    return trips.select("date", start_s.alias("start_s"), "origin", "destination", end_s=end_s).sort(pl.all())
+    return trips.select(
+        "date", start_s.alias("start_s"), "origin", "destination", end_s.alias("end_s"), _ANY_KIND
+    ).sort(pl.all())
 
 
 def ride_sample(

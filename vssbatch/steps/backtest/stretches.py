@@ -39,7 +39,7 @@ class Stretch:
         """Each day's trips, and their ends if they are recorded."""
         for date, kind in zip(self.dates, self.agenda.kinds, strict=False):
             if history == RECORDED:
-                rows = self.rides.filter(date=date).drop("date")
+                rows = self.rides.filter(date=date).drop("date", "kind", strict=False)
                 *columns, end_s = (each.to_numpy() for each in rows)
                 trips = trips_for_kernels(*columns)
                 yield trips, end_s

@@ -35,6 +35,8 @@ class Availability:
     """Each local `date`, with its rows as `trips`, since days are selected as for a trip history."""
     unlisted: tuple[str, ...] = ()
     """The stations, by the list's own id, that it gives no capacity."""
+    has_kinds: bool = False
+    """Whether, with `[vehicles]`, any snapshot says how many of its bikes are `electric`."""
 
     def snapshots(self) -> pl.DataFrame:
         """The rows of `read_availability`. Call it within a task."""
@@ -48,7 +50,9 @@ def survey_availability(files: Files, timezone: str, stations: Read) -> Availabi
         .len("trips")
         .sort("date")
     )
-    return Availability(files, timezone, with_capacities(stations, read.frame), read.counts, read.notes, days)
+    has_kinds = "electric" in read.frame and read.frame["electric"].count() > 0
+    sized = with_capacities(stations, read.frame)
+    return Availability(files, timezone, sized, read.counts, read.notes, days, has_kinds=has_kinds)
 
 
 def status_at(availability: Availability, at: dt.datetime) -> pl.DataFrame:
@@ -57,6 +61,7 @@ def status_at(availability: Availability, at: dt.datetime) -> pl.DataFrame:
     return rows.unique("station", keep="last", maintain_order=True).select(
         pl.col("station", "bikes", "docks").cast(pl.Int32),
         pl.col("disabled_bikes", "disabled_docks").cast(pl.Int32).fill_null(0),
+        pl.col("^electric$").cast(pl.Int32),
         is_installed="in_service",
         **dict.fromkeys(("is_renting", "is_returning"), True),
     )

@@ -147,11 +147,18 @@ class CitySettings(Settings):
 
     _check_columns = field_validator("columns")(check_columns)
 
-    def hints(self) -> Hints:
+    def hints(self, vehicles: dict[str, str] | None = None) -> Hints:
         timezone = self.timezone if "timezone" in self.model_fields_set else None
         riders = None if self.leave_out_riders is None else tuple(self.leave_out_riders)
         return Hints(
-            self.columns, self.day_first, self.encoding, timezone, self.min_trip_s, riders, self.weather_units
+            self.columns,
+            self.day_first,
+            self.encoding,
+            timezone,
+            self.min_trip_s,
+            riders,
+            self.weather_units,
+            vehicles,
         )
 
     @property

@@ -12,6 +12,7 @@ from vssbatch.inputs.stations.counts import is_locked, most_at, reopened, shows_
 from vssbatch.inputs.stations.gate import Gate, Measures
 from vssbatch.models.arrays import Bools, Ints
 from vssbatch.models.city import City
+from vssbatch.models.kinds import evenly
 from vssbatch.models.simulation import build_network, final_bikes
 from vssbatch.models.simulation.street import DAY_S
 from vssbatch.results.common import STATUS_CHECKS
@@ -95,7 +96,7 @@ class StatusStep(Step[CitySettings]):
         else:
             tonight = self._reported
         job.put(tonight)
-        job.put(Inventory("status", tonight.bikes))
+        job.put(Inventory("status", tonight.bikes, tonight.electric))
 
 
 def _left_alone(job: Job, rows: pl.DataFrame, gate: Gate, at: dt.datetime) -> Ints:
@@ -164,9 +165,37 @@ def _tonight(job: Job, rows: pl.DataFrame) -> Tonight:
             f"Trucks do not stop at the {len(closed):,} closed stations ({stations.some(closed)}). "
             "Targets and simulated days take them to reopen as they stand."
         )
-    if lost := int((stations.capacity - usable).sum()):
-        job.assume(f"{lost:,} docks are out of order or hold a disabled bike, and are taken to stay so.")
-    return Tonight(bikes, is_open)
+    lost = int((stations.capacity - usable).sum())
+    if job.hints.vehicles is None:
+        if lost:
+            job.assume(f"{lost:,} docks are out of order or hold a disabled bike, and are taken to stay so.")
+        return Tonight(bikes, is_open)
+    if lost:
+        job.assume(
+            f"{lost:,} docks are out of order, or hold a disabled bike or a vehicle that is not planned for. "
+            "They are taken to stay so, except where a truck collects the bike."
+        )
+    disabled = np.zeros_like(bikes)
+    # A station may report more disabled bikes than it has docks for, and collecting those would free none.
+    disabled[listed] = np.minimum(rows["disabled_bikes"].to_numpy(), (stations.capacity - usable)[listed])
+    electric = _electric(job, rows, bikes)
+    return Tonight(bikes, is_open, electric=electric, disabled=disabled if disabled.any() else None)
+
+
+def _electric(job: Job, rows: pl.DataFrame, bikes: Ints) -> Ints | None:
+    told = rows.drop_nulls("electric")
+    if told.is_empty():
+        return None
+    at, electric = told["station"].to_numpy(), np.zeros_like(bikes)
+    electric[at] = told["electric"].to_numpy()
+    if len(rest := np.setdiff1d(np.flatnonzero(bikes), at)):
+        share = electric.sum() / max(bikes[at].sum(), 1)
+        electric[rest] = evenly(bikes[rest], share)
+        job.assume(
+            f"The status does not say how many bikes are electric at {len(rest):,} stations "
+            f"({job.get(Stations).some(rest)}). They take the others' share, {share:.0%}."
+        )
+    return electric
 
 
 def _is_working(job: Job, rows: pl.DataFrame) -> Bools:

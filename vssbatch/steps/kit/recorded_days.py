@@ -14,4 +14,4 @@ def recorded_days(history: History, dates: tuple[dt.date, ...], start_s: int, en
     trips = recorded_trips(history.survey, dates, start_s, end_s)
     ends = np.searchsorted(trips["date"].to_numpy(), np.array(dates, "datetime64[D]"), side="right")
     columns = (trips[name].to_numpy() for name in ("start_s", "origin", "destination"))
-    return Days(np.append(0, ends), *columns)
+    return Days(np.append(0, ends), *columns, trips["kind"].to_numpy() if "kind" in trips else None)

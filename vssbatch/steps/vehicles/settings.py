@@ -1,6 +1,6 @@
 """The keys of `[vehicles]`."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -25,6 +25,9 @@ class VehiclesSettings(Settings):
     """The share who walk on to find their kind. The rest give up. Default: fitted with `availability`."""
     electric_speed_ratio: float | None = Field(None, ge=0.25, le=4)
     """An e-bike's speed over a classic bike's. Default: fitted."""
+    types: dict[str, Literal["classic", "electric", "other"]] = Field(default={})
+    """The kinds of the feed's vehicle type ids and of the trips' words, where the files do not tell or are wrong,
+    such as `{ "1" = "classic", "2" = "electric" }`. "other" is left out."""
 
     @model_validator(mode="after")
     def _shares_fit(self) -> Self:

@@ -1,0 +1,1 @@
+"""The kinds of vehicle that trips and feeds tell of."""
