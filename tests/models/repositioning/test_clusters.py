@@ -52,9 +52,9 @@ def test_first_clusters_balance_surplus_against_deficit_and_work_against_trucks(
 
 def test_the_papers_measures():
     problem = street([3, 9, 0, 4], [5, 6, 4])
-    assert measure(replace(problem, trucks=()), problem.bikes, 4).job_done == 0
-    found = measure(problem, np.array([3, 7, 2, 4]), 4)
+    assert measure(replace(problem, trucks=()), problem.stock, 4).job_done == 0
+    found = measure(problem, np.array([[3, 7, 2, 4]]), 4)
     assert found == Measures(10, 0, 6, bikes_to_add=6, bikes_to_remove=4, bikes_added=2, bikes_removed=2)
     assert found.job_done == pytest.approx(0.4)
     balanced = street([0, 5], [5])
-    assert measure(balanced, check_plan(balanced, idle_plan(balanced)).final_bikes, 2).job_done is None
+    assert measure(balanced, check_plan(balanced, idle_plan(balanced)).final_stock, 2).job_done is None

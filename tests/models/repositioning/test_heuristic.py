@@ -128,8 +128,8 @@ def test_a_broken_start_is_refused():
 
 def test_warming_up_covers_read_only_arrays():
     warm_up()
-    problem = street([0, 9, 1], [5, 5])
+    problem, compiled = street([0, 9, 1], [5, 5]), len(annealing.anneal_batch.signatures)
     for array in (problem.bikes, problem.capacity, problem.penalty, problem.drive_s):
         array.flags.writeable = False
     solve(problem, 10)
-    assert len(annealing.anneal_batch.signatures) == 1
+    assert len(annealing.anneal_batch.signatures) == compiled

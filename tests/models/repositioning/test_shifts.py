@@ -43,7 +43,7 @@ def test_the_break_is_taken_at_the_last_stop_reached_in_time(after_s, arrivals, 
     problem = with_truck(street([0, 9, 1], [5, 5]), break_s=60, break_after_s=after_s)
     (times,) = check_plan(problem, THERE_AND_BACK).timetables
     assert (times.arrive_s.tolist(), times.break_s.tolist()) == (arrivals, (60 * np.eye(4)[stop]).tolist())
-    assert times.found.tolist() == [0, 9, 1, 0]
+    assert times.found.tolist() == [[0, 9, 1, 0]]
 
 
 def test_a_truck_that_is_done_in_time_takes_no_break():

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints
+from vssbatch.models.kinds import DISABLED, KIND_NAMES
 from vssbatch.models.repositioning.plan import Plan, Route
 from vssbatch.models.repositioning.problem import Repositioning
 
@@ -19,7 +20,7 @@ class InvalidPlan(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
-    """One truck's stops. `found` is the bikes that each node holds as the handling begins."""
+    """One truck's stops. `found` is the bikes [kind, stop] that each node holds as the handling begins."""
 
     arrive_s: Floats
     break_s: Floats
@@ -31,11 +32,16 @@ class Timetable:
 class Checked:
     """What a valid plan achieves. Times are seconds from the start of the shift, one entry per truck."""
 
-    final_bikes: Ints
+    final_stock: Ints
     timetables: tuple[Timetable, ...]
     driving_s: Floats
     penalty: float
     objective: float
+
+    @property
+    def final_bikes(self) -> Ints:
+        """The working ones."""
+        return self.final_stock[:DISABLED].sum(axis=0)
 
     @property
     def finish_s(self) -> Floats:
@@ -55,7 +61,8 @@ class _Event(NamedTuple):
     truck: int
     stop: int
     node: int
-    change: int
+    moves: list[int]
+    net: int  # the docks that the stop frees
 
 
 def check_plan(problem: Repositioning, plan: Plan) -> Checked:
@@ -70,10 +77,10 @@ def check_plan(problem: Repositioning, plan: Plan) -> Checked:
         timetables.append(timetable)
         events.append(handling)
         driving_s.append(problem.drive_s[route.nodes[:-1], route.nodes[1:]].sum())
-    final_bikes = _replay(problem, events, timetables)
-    penalty = float(problem.penalty_at(final_bikes).sum())
+    final_stock = _replay(problem, events, timetables)
+    penalty = float(problem.cost_of(final_stock).sum())
     objective = penalty + problem.travel_cost_per_s * float(sum(driving_s))
-    return Checked(final_bikes, tuple(timetables), np.array(driving_s), penalty, objective)
+    return Checked(final_stock, tuple(timetables), np.array(driving_s), penalty, objective)
 
 
 def _fault(truck: int, stop: int, cause: str) -> InvalidPlan:
@@ -86,6 +93,13 @@ def _check_stops(problem: Repositioning, truck: int, route: Route) -> None:
     for stop, node in enumerate(route.nodes):
         if not 0 <= node < problem.size:
             raise _fault(truck, stop, f"there is no node {node}")
+    if (route.by_kind is None) != (problem.kinds is None):
+        raise _fault(truck, 0, "the route and the problem must both tell kinds apart, or neither")
+    for stop in np.flatnonzero(route.moves[DISABLED] < 0) if problem.kinds else ():
+        if problem.kinds and not problem.kinds.is_workshop[route.nodes[stop]]:
+            raise _fault(
+                truck, stop, f"leaves disabled bikes at node {route.nodes[stop]}, which is no workshop"
+            )
     home = problem.trucks[truck].home
     for stop, verb in ((0, "starts"), (len(route.nodes) - 1, "ends")):
         if route.nodes[stop] != home:
@@ -93,15 +107,22 @@ def _check_stops(problem: Repositioning, truck: int, route: Route) -> None:
 
 
 def _check_load(problem: Repositioning, truck: int, route: Route) -> None:
-    capacity, on_board = problem.trucks[truck].capacity, problem.trucks[truck].start_load
-    for stop, change in enumerate(route.change.tolist()):
-        if on_board + change < 0:
-            raise _fault(truck, stop, f"unloads {-change} bikes with {on_board} on board")
-        on_board += change
-        if on_board > capacity:
-            raise _fault(truck, stop, f"carries {on_board} bikes, above its capacity of {capacity}")
-    if on_board:
-        raise _fault(truck, len(route.nodes) - 1, f"ends with {on_board} bikes on board")
+    capacity, on_board = problem.trucks[truck].capacity, list(problem.start_stock(problem.trucks[truck]))
+    for stop, moves in enumerate(route.moves.T.tolist()):
+        for kind, change in enumerate(moves):
+            if on_board[kind] + change < 0:
+                raise _fault(
+                    truck, stop, f"unloads {-change} {_bikes(moves, kind)} with {on_board[kind]} on board"
+                )
+            on_board[kind] += change
+        if sum(on_board) > capacity:
+            raise _fault(truck, stop, f"carries {sum(on_board)} bikes, above its capacity of {capacity}")
+    if any(on_board):
+        raise _fault(truck, len(route.nodes) - 1, f"ends with {sum(on_board)} bikes on board")
+
+
+def _bikes(moves: list[int], kind: int) -> str:
+    return f"{KIND_NAMES[kind]} bikes" if len(moves) > 1 else "bikes"
 
 
 def _with_break(problem: Repositioning, truck: int, route: Route) -> tuple[Timetable, deque[_Event]]:
@@ -121,7 +142,10 @@ def _timetable(
     arrive_s, leave_s = np.zeros((2, len(nodes)))
     events: deque[_Event] = deque()
     clock_s = 0.0
-    for stop, (node, change) in enumerate(zip(nodes, route.change.tolist(), strict=True)):
+    loaded, unloaded = (np.maximum(sign * route.moves, 0).sum(axis=0) for sign in (1, -1))
+    handling_s = (problem.load_s * loaded + problem.unload_s * unloaded).tolist()
+    nets = (route.change + np.maximum(route.moves[DISABLED:], 0).sum(axis=0)).tolist()
+    for stop, (node, moves, net) in enumerate(zip(nodes, route.moves.T.tolist(), nets, strict=True)):
         if stop:
             clock_s += problem.drive_s[nodes[stop - 1], node]
         arrive_s[stop] = clock_s
@@ -129,43 +153,47 @@ def _timetable(
         if not wait_s >= 0:
             raise _fault(truck, stop, f"cannot wait {wait_s:g} s")
         clock_s += break_s[stop] + wait_s + (problem.stop_s if 0 < stop < len(nodes) - 1 else 0.0)
-        events.append(_Event(clock_s, True, truck, stop, node, change))
-        clock_s += problem.load_s * max(change, 0) + problem.unload_s * max(-change, 0)
-        events.append(_Event(clock_s, False, truck, stop, node, change))
+        events.append(_Event(clock_s, True, truck, stop, node, moves, net))
+        clock_s += handling_s[stop]
+        events.append(_Event(clock_s, False, truck, stop, node, moves, net))
         leave_s[stop] = clock_s
         if clock_s > shift_s + TOLERANCE_S:
             rest = " with its break" if break_s.any() else ""
             raise _fault(truck, stop, f"works until {clock_s:g} s{rest}, past the shift of {shift_s:g} s")
-    return Timetable(arrive_s, break_s, leave_s, np.zeros(len(nodes), np.int64)), events
+    return Timetable(arrive_s, break_s, leave_s, np.zeros(route.moves.shape, np.int64)), events
 
 
 def _replay(problem: Repositioning, events: list[deque[_Event]], timetables: list[Timetable]) -> Ints:
-    """The bikes at each node in the end. It fills in what each stop has `found`.
+    """The stock of each node in the end. It fills in what each stop has `found`.
 
     A truck claims its bikes or docks as its handling begins, and others can use what it leaves only when
     its handling ends. Trucks that act at the same instant give way to whichever of them can act.
     """
-    bikes, free_docks = problem.bikes.copy(), problem.capacity - problem.bikes
+    stock, free_docks = problem.stock, problem.capacity - problem.bikes
     while heads := sorted(queue[0] for queue in events if queue):
         due = [event for event in heads if event.time_s <= heads[0].time_s + TOLERANCE_S]
-        event = next((event for event in due if not _obstacle(event, bikes, free_docks)), due[0])
-        if cause := _obstacle(event, bikes, free_docks):
+        event = next((event for event in due if not _obstacle(event, stock, free_docks)), due[0])
+        if cause := _obstacle(event, stock, free_docks):
             raise _fault(event.truck, event.stop, cause)
         events[event.truck].popleft()
         if event.begins:
-            timetables[event.truck].found[event.stop] = bikes[event.node]
-        if event.begins == (event.change > 0):
-            bikes[event.node] -= event.change
-        else:
-            free_docks[event.node] += event.change
-    return bikes
+            timetables[event.truck].found[:, event.stop] = stock[:, event.node]
+        for kind, change in enumerate(event.moves):
+            if event.begins == (change > 0) and (
+                change > 0 or kind != DISABLED
+            ):  # A workshop keeps its bikes.
+                stock[kind, event.node] -= change
+        if event.begins != (event.net > 0):
+            free_docks[event.node] += event.net
+    return stock
 
 
-def _obstacle(event: _Event, bikes: Ints, free_docks: Ints) -> str | None:
+def _obstacle(event: _Event, stock: Ints, free_docks: Ints) -> str | None:
+    if not event.begins:
+        return None
     place = f"at node {event.node}, which at {event.time_s:g} s has"
-    if event.begins and event.change > bikes[event.node]:
-        return f"loads {event.change} bikes {place} {bikes[event.node]} in stock"
+    for kind, change in enumerate(event.moves):
+        if change > stock[kind, event.node]:
+            return f"loads {change} {_bikes(event.moves, kind)} {place} {stock[kind, event.node]} in stock"
     docks = max(free_docks[event.node], 0)
-    if event.begins and -event.change > docks:
-        return f"unloads {-event.change} bikes {place} {docks} free docks"
-    return None
+    return f"unloads {-event.net} bikes {place} {docks} free docks" if -event.net > docks else None

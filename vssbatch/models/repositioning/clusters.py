@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints
+from vssbatch.models.kinds import DISABLED, ELECTRIC
+from vssbatch.models.repositioning.kinds import Kinds, at_levels, counting
 from vssbatch.models.repositioning.measures import ideal_bikes
 from vssbatch.models.repositioning.plan import Plan, Route, idle_plan
 from vssbatch.models.repositioning.problem import Repositioning
@@ -108,43 +110,67 @@ def _clusters(
     problem: Repositioning, plan: Plan, team: Ints, owner: Ints, rng: np.random.Generator
 ) -> list[Cluster]:
     """Each team keeps what its routes claim. What is left goes to a node's owner, or at a depot is shared."""
-    taken, given = np.zeros((2, team.max() + 1, problem.size), np.int64)
-    for truck, route in enumerate(plan.routes):
-        np.add.at(taken[team[truck]], route.nodes, np.maximum(route.change, 0))
-        np.add.at(given[team[truck]], route.nodes, np.maximum(-route.change, 0))
-    final = problem.bikes - taken.sum(axis=0) + given.sum(axis=0)
+    stock, free_docks = problem.stock, np.maximum(problem.capacity - problem.bikes, 0)
+    taken, given = np.zeros((2, team.max() + 1, *stock.shape), np.int64)
+    filled = np.zeros((team.max() + 1, problem.size), np.int64)
+    for k, route in zip(team, plan.routes, strict=True):
+        np.add.at(taken[k].T, route.nodes, np.maximum(route.moves, 0).T)
+        np.add.at(given[k, :DISABLED].T, route.nodes, np.maximum(-route.moves[:DISABLED], 0).T)
+        freed = route.change + np.maximum(route.moves[DISABLED:], 0).sum(axis=0)
+        np.add.at(filled[k], route.nodes, np.maximum(-freed, 0))
+    final = stock - taken.sum(axis=0) + given.sum(axis=0)
     depots = [home for home in np.unique(_homes(problem)) if np.ptp(problem.penalty[home]) == 0]
-    bikes, docks = (
+    *by_kind, docks = (
         claimed + _shares(whole - claimed.sum(axis=0), owner, depots, team, rng)
-        for claimed, whole in (
-            (taken, problem.bikes),
-            (given, np.maximum(problem.capacity - problem.bikes, 0)),
-        )
+        for claimed, whole in (*zip(taken.swapaxes(0, 1), stock, strict=True), (filled, free_docks))
     )
     clusters = []
     for k in np.unique(team):
-        trucks = np.flatnonzero(team == k)
+        trucks, own = np.flatnonzero(team == k), np.array(by_kind)[:, k]
         visited = [plan.routes[truck].nodes for truck in trucks]
         nodes = np.unique(np.concatenate([np.flatnonzero(owner == k), np.array(depots, np.int64), *visited]))
-        # The bikes that this team cannot touch shift its view of the penalties.
-        untouched = (final + taken[k] - given[k] - bikes[k])[nodes]
-        width = problem.penalty.shape[1]
-        part = replace(
-            problem,
-            bikes=bikes[k, nodes],
-            capacity=bikes[k, nodes] + docks[k, nodes],
-            penalty=problem.penalty[
-                nodes[:, None], np.minimum(untouched[:, None] + np.arange(width), width - 1)
-            ],
-            drive_s=problem.drive_s[np.ix_(nodes, nodes)],
-            trucks=tuple(
-                replace(problem.trucks[t], home=int(np.searchsorted(nodes, problem.trucks[t].home)))
-                for t in trucks
-            ),
+        untouched = final + taken[k] - given[k] - own
+        part = _part(problem, trucks, nodes, own[:, nodes], docks[k, nodes], untouched[:, nodes])
+        routes = (
+            Route.of(np.searchsorted(nodes, plan.routes[t].nodes), plan.routes[t].moves) for t in trucks
         )
-        routes = (Route(np.searchsorted(nodes, plan.routes[t].nodes), plan.routes[t].change) for t in trucks)
         clusters.append(Cluster(trucks, nodes, part, Plan(tuple(routes))))
     return clusters
+
+
+def _part(
+    problem: Repositioning, trucks: Ints, nodes: Ints, stock: Ints, docks: Ints, untouched: Ints
+) -> Repositioning:
+    """The bikes that a team cannot touch shift its view of the penalties."""
+
+    def shifted(table: Floats, bikes: Ints) -> Floats:
+        return at_levels(table, bikes[:, None] + np.arange(table.shape[1]))
+
+    bikes, others = stock[:DISABLED].sum(axis=0), untouched[:DISABLED].sum(axis=0)
+    penalty, kinds = problem.penalty[nodes], problem.kinds
+    if kinds:
+        gone = kinds.disabled[nodes] - untouched[DISABLED] - stock[DISABLED]
+        penalty, (at, number) = kinds.penalty_after(problem.penalty, nodes, gone), counting(stock[DISABLED])
+        kinds = Kinds(
+            stock[ELECTRIC],
+            stock[DISABLED],
+            kinds.is_workshop[nodes],
+            np.array(list(map(shifted, kinds.kind_penalty[:, nodes], untouched))),
+            shifted(kinds.penalty_after(problem.penalty, nodes[at], gone[at] + number), others[at]),
+            kinds.disabled_cost,
+        )
+    return replace(
+        problem,
+        bikes=bikes,
+        capacity=bikes + docks,
+        penalty=shifted(penalty, others),
+        drive_s=problem.drive_s[np.ix_(nodes, nodes)],
+        trucks=tuple(
+            replace(problem.trucks[t], home=int(np.searchsorted(nodes, problem.trucks[t].home)))
+            for t in trucks
+        ),
+        kinds=kinds,
+    )
 
 
 def _shares(left: Ints, owner: Ints, depots: list[int], team: Ints, rng: np.random.Generator) -> Ints:

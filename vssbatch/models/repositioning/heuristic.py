@@ -6,6 +6,7 @@ from time import perf_counter
 import numpy as np
 
 from vssbatch.models.repositioning.checker import check_plan
+from vssbatch.models.repositioning.kinds import Kinds
 from vssbatch.models.repositioning.plan import Plan, idle_plan
 from vssbatch.models.repositioning.problem import Repositioning, Truck
 from vssbatch.models.repositioning.search.state import Search
@@ -65,10 +66,13 @@ def cool_routes(
     )
 
 
-def warm_up() -> None:
+def warm_up(has_kinds: bool = False) -> None:
     """Compile the kernels, or load them from the cache, so that no time limit pays for it."""
     one = np.ones(1, np.int64)
-    problem = Repositioning(one, one, np.zeros((1, 2)), np.zeros((1, 1)), (Truck(1, 0),), 1, 1, 1, 1)
+    kinds = Kinds(one, 0 * one, one > 0, np.zeros((2, 1, 2)), np.zeros((0, 2)), 0) if has_kinds else None
+    problem = Repositioning(
+        one, one, np.zeros((1, 2)), np.zeros((1, 1)), (Truck(1, 0),), 1, 1, 1, 1, 0, kinds
+    )
     search = Search(problem, idle_plan(problem), 0)
     search.anneal(1, HOT, 1.0)
     search.polish(0)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from vssbatch.models.arrays import Ints
+from vssbatch.models.kinds import DISABLED
+from vssbatch.models.repositioning.kinds import counting, widened
 from vssbatch.models.repositioning.problem import Repositioning
 
 _FLAT = 1e-9
@@ -39,12 +41,29 @@ def ideal_bikes(problem: Repositioning) -> Ints:
     )
 
 
-def measure(problem: Repositioning, final_bikes: Ints, stations: int) -> Measures:
-    """Bikes are counted at the first `stations` nodes, which leaves the depots out."""
-    ideal = ideal_bikes(problem)
-    wanted, moved = ((bikes - problem.bikes)[:stations] for bikes in (ideal, final_bikes))
-    initial, least, reached = (
-        float(problem.penalty_at(b).sum()) for b in (problem.bikes, ideal, final_bikes)
+def least_penalty(problem: Repositioning) -> float:
+    """With every node at the best stock that it can hold."""
+    if (kinds := problem.kinds) is None:
+        return float(problem.penalty_at(ideal_bikes(problem)).sum())
+    nodes, number = counting(kinds.disabled + 1)
+    rows = kinds.penalty_after(problem.penalty, nodes, number - 1)
+    width = max(rows.shape[1], 2 * kinds.kind_penalty.shape[2])
+    classic, electric = widened(kinds.kind_penalty, width)
+    best_mix = np.array([(classic[:, : k + 1] + electric[:, k::-1]).min(axis=1) for k in range(width)]).T
+    cost = (
+        widened(rows, width)
+        + best_mix[nodes]
+        + (kinds.disabled_cost * (kinds.disabled[nodes] + 1 - number))[:, None]
     )
+    fits = np.arange(width) <= (np.maximum(problem.capacity, problem.bikes)[nodes] + number - 1)[:, None]
+    least = np.minimum.reduceat(np.where(fits, cost, np.inf).min(axis=1), np.flatnonzero(number == 1))
+    return float(np.minimum(least, problem.cost_of(problem.stock)).sum())
+
+
+def measure(problem: Repositioning, final_stock: Ints, stations: int) -> Measures:
+    """Bikes are counted at the first `stations` nodes, which leaves the depots out."""
+    ideal, final_bikes = ideal_bikes(problem), final_stock[:DISABLED].sum(axis=0)
+    wanted, moved = ((bikes - problem.bikes)[:stations] for bikes in (ideal, final_bikes))
+    initial, reached = (float(problem.cost_of(each).sum()) for each in (problem.stock, final_stock))
     counts = (int(np.maximum(change, 0).sum()) for change in (wanted, -wanted, moved, -moved))
-    return Measures(initial, least, reached, *counts)
+    return Measures(initial, least_penalty(problem), reached, *counts)

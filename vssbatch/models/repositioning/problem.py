@@ -6,11 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints, require
+from vssbatch.models.kinds import CLASSIC, DISABLED, ELECTRIC
+from vssbatch.models.repositioning.kinds import Kinds, at_levels
 
 
 @dataclass(frozen=True)
 class Truck:
     """Carries at most `capacity` bikes. It starts at node `home` with `start_load`, and ends there empty.
+
+    So many of that load are `start_electric`, where kinds are told apart.
 
     Without a `shift_s` of its own it has the problem's. If it works for longer than `break_after_s`, it rests
     for `break_s` on arriving at the last stop that it reaches by then.
@@ -22,13 +26,16 @@ class Truck:
     shift_s: float | None = None
     break_s: float = 0.0
     break_after_s: float = 0.0
+    start_electric: int = 0
 
     def __post_init__(self) -> None:
-        for name in ("capacity", "home", "start_load"):
+        for name in ("capacity", "home", "start_load", "start_electric"):
             value = getattr(self, name)
             require(value >= 0 and value == int(value), f"a truck's {name} must be whole and not negative")
             object.__setattr__(self, name, int(value))
-        require(self.start_load <= self.capacity, "a truck's starting load must fit in it")
+        require(
+            self.start_electric <= self.start_load <= self.capacity, "a truck's starting load must fit in it"
+        )
         times_s = (self.shift_s or 0, self.break_s, self.break_after_s)
         require(
             all(0 <= each < math.inf for each in times_s), "a truck's times must be finite and not negative"
@@ -44,6 +51,9 @@ class Repositioning:
     `drive_s` is indexed [from, to], and its diagonal is set to zero. A truck's shift holds its driving,
     `load_s` and `unload_s` for each bike, and `stop_s` for each stop between its first and its last.
     A search from idle trucks needs room at each home for the starting loads.
+
+    With `kinds`, bikes of any kind take the same room and time. A stop needs free docks only for what it leaves
+    beyond what it takes, disabled bikes included.
     """
 
     bikes: Ints
@@ -56,6 +66,7 @@ class Repositioning:
     unload_s: float
     travel_cost_per_s: float
     stop_s: float = 0.0
+    kinds: Kinds | None = None
 
     def __post_init__(self) -> None:
         for name in ("bikes", "capacity"):
@@ -84,7 +95,38 @@ class Repositioning:
             value = float(getattr(self, name))
             require(math.isfinite(value) and value >= 0, f"{name} must be finite and not negative")
             object.__setattr__(self, name, value)
+        if self.kinds:
+            require(self.kinds.electric.shape == self.bikes.shape, "each node needs its kinds")
+            require(np.all(self.kinds.electric <= self.bikes), "e-bikes are counted among the bikes")
+            require(
+                all(self.kinds.is_workshop[each.home] for each in self.trucks), "a home must be a workshop"
+            )
         require(np.all(self.free_s >= 0), "a shift needs time to unload the starting load")
+
+    @property
+    def stock(self) -> Ints:
+        """[kind, node]: one row, or with `kinds` the classic, electric and disabled bikes."""
+        if self.kinds is None:
+            return self.bikes[None].copy()
+        return np.array(
+            [self.bikes - self.kinds.electric, self.kinds.electric, self.kinds.disabled], np.int64
+        )
+
+    def start_stock(self, truck: Truck) -> tuple[int, ...]:
+        if self.kinds is None:
+            return (truck.start_load,)
+        return truck.start_load - truck.start_electric, truck.start_electric, 0
+
+    def cost_of(self, stock: Ints) -> Floats:
+        """All that each node costs when it holds this stock."""
+        if (kinds := self.kinds) is None:
+            return self.penalty_at(stock[0])
+        bikes, collected = stock[CLASSIC] + stock[ELECTRIC], kinds.disabled - stock[DISABLED]
+        cost, cleared = self.penalty_at(bikes), np.flatnonzero(collected)
+        cost[cleared] = at_levels(
+            kinds.penalty_after(self.penalty, cleared, collected[cleared]), bikes[cleared]
+        )
+        return cost + sum(map(at_levels, kinds.kind_penalty, stock)) + kinds.disabled_cost * stock[DISABLED]
 
     @property
     def brought(self) -> Ints:
@@ -114,12 +156,13 @@ class Repositioning:
 
     def emptied(self) -> "Repositioning":
         """With the starting loads left at the homes."""
-        trucks = tuple(replace(truck, start_load=0) for truck in self.trucks)
+        require(self.kinds is None, "only a problem of one kind can be emptied")
+        trucks = tuple(replace(truck, start_load=0, start_electric=0) for truck in self.trucks)
         return replace(self, bikes=self.bikes + self.brought, trucks=trucks)
 
     def penalty_at(self, bikes: Ints) -> Floats:
         """Each node's penalty when it holds these bikes."""
-        return self.penalty[np.arange(self.size), np.minimum(bikes, self.penalty.shape[1] - 1)]
+        return at_levels(self.penalty, np.asarray(bikes))
 
 
 def whole_numbers(values: Ints, name: str) -> Ints:

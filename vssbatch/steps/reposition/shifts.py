@@ -3,6 +3,7 @@
 import datetime as dt
 from zoneinfo import ZoneInfo
 
+from vssbatch.models.kinds import DISABLED
 from vssbatch.models.repositioning import Checked, Plan, Repositioning
 from vssbatch.results.schema import INTEGER, NUMBER, Column, Table, text
 from vssbatch.steps.kit.job import Job
@@ -68,7 +69,8 @@ def report(
         shift = (settings.start, problem.shift_of(truck), checked.driving_s[number], times.leave_s[-1])
         trucks.append((number, settings.names[number], truck.capacity, truck.start_load, *shift))
         for stop, (arrive_s, leave_s) in enumerate(zip(times.arrive_s, times.leave_s, strict=True)):
-            bikes = (times.found[stop], times.found[stop] - route.change[stop])
+            found = times.found[:DISABLED, stop].sum()
+            bikes = (found, found - route.change[stop])
             stops.append(
                 (number, stop, clock(arrive_s), clock(leave_s), leave_s, times.break_s[stop], *bikes)
             )

@@ -93,7 +93,7 @@ def report(
 ) -> None:
     method = settings.method
     stops, trucks = _stops(places, posed, solved.solution, checked), len(posed.problem.trucks)
-    measures, driving_s = measure(posed.problem, checked.final_bikes, posed.stations), checked.driving_s.sum()
+    measures, driving_s = measure(posed.problem, checked.final_stock, posed.stations), checked.driving_s.sum()
     row = (method, trucks, *astuple(measures), measures.job_done, driving_s, checked.finish_s.max(initial=0))
     job.add(ROUTE_STOPS, stops)
     add_route_paths(job, places.streets, stops)

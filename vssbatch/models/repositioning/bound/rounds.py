@@ -7,6 +7,7 @@ from time import perf_counter
 
 import numpy as np
 
+from vssbatch.models.arrays import require
 from vssbatch.models.repositioning.bound.fleet import Fleet, Legs, pool_trucks
 from vssbatch.models.repositioning.bound.knapsack import solve_knapsack
 from vssbatch.models.repositioning.bound.relaxation import Relaxation
@@ -29,6 +30,7 @@ def lower_bound(problem: Repositioning, stop: Stop) -> float:
     It is at least the sum of the nodes' least penalties. `stop.iterations` counts solves of the LP, and the
     result is repeatable unless the clock ends the work.
     """
+    require(problem.kinds is None, "the bound knows one kind of bike")
     deadline, problem = perf_counter() + stop.seconds, _as_alike(problem)
     idle = float(problem.penalty_at(problem.bikes).sum())
     ideal = _ideal(problem)

@@ -46,6 +46,7 @@ def solve_formulation(
     leaves a gap has "converged". `stop.iterations` counts the nodes of the search for routes.
     """
     began = perf_counter()
+    require(problem.kinds is None, "the MILPs know one kind of bike")
     # The solver's gap is relative, so a constant in the penalties would loosen it.
     least = problem.penalty.min(axis=1, keepdims=True)
     given, problem, constant = problem, replace(problem, penalty=problem.penalty - least), float(least.sum())

@@ -6,31 +6,39 @@ from typing import NamedTuple
 from vssbatch.models.arrays import Ints
 from vssbatch.models.chance import Chance, below, uniform
 from vssbatch.models.compiled import entry, inlined, pasted
+from vssbatch.models.repositioning.search.books import (
+    DISABLED,
+    GIVE,
+    TAKE,
+    Tours,
+    has_kinds,
+    is_possible,
+    most_moved,
+    objective,
+    unclaimed,
+)
 from vssbatch.models.repositioning.search.draft import Draft, members
 from vssbatch.models.repositioning.search.exact import Table, set_exact_quantities
 from vssbatch.models.repositioning.search.network import Network
+from vssbatch.models.repositioning.search.nudge import nudge
 from vssbatch.models.repositioning.search.offers import Offers
 from vssbatch.models.repositioning.search.recreate import recreate
 from vssbatch.models.repositioning.search.reorder import reorder
 from vssbatch.models.repositioning.search.ruin import add_candidates, ruin
 from vssbatch.models.repositioning.search.tours import (
-    GIVE,
-    TAKE,
-    Tours,
+    book,
     copy_tour,
-    is_possible,
     mend,
-    most_moved,
-    objective,
     set_change,
     tidy,
-    unclaimed,
 )
 from vssbatch.models.repositioning.search.transfers import rebalance
 
 # The chances of a move of whole stretches in place of a ruin, and of borrowing bikes from home.
 REORDER = 0.35
 BORROW = 0.1
+# With kinds: the chances that an iteration only nudges a route, and that a rebuilt route's are nudged.
+NUDGE_ALONE, NUDGE = 0.4, 0.1
 # A batch ends after touching this many stops: some milliseconds, and the same on every machine.
 BATCH_STOPS = 10_000
 # What each iteration may spend, on average, on exact quantities where penalties are not convex.
@@ -72,24 +80,42 @@ def _borrow(network: Network, tours: Tours, chance: Chance, truck: int) -> None:
     lets the truck deliver before it collects without changing the level of a station that is its home.
     """
     home, last = tours.nodes[truck, 0], tours.length[truck] - 1
-    most = min(unclaimed(network, tours, home, TAKE), unclaimed(network, tours, home, GIVE))
+    kind = below(chance, DISABLED) if has_kinds(tours) else 0
+    most = min(unclaimed(network, tours, home, kind, TAKE), unclaimed(network, tours, home, kind, GIVE))
     count = below(chance, min(max(most, 0), network.truck_capacity[truck]) + 1)
-    set_change(network, tours, truck, 0, tours.change[truck, 0] + count)
-    set_change(network, tours, truck, last, tours.change[truck, last] - count)
+    set_change(network, tours, truck, 0, kind, tours.change[kind, truck, 0] + count)
+    set_change(network, tours, truck, last, kind, tours.change[kind, truck, last] - count)
     mend(network, tours, truck)
 
 
+@inlined
+def _shake(network: Network, tours: Tours, chance: Chance, truck: int) -> None:
+    nudge(network, tours, chance, truck)
+    if uniform(chance) < 0.5:
+        rebalance(network, tours, truck, 0.0)
+
+
 @pasted
-def _settle(network: Network, tours: Tours, table: Table, chance: Chance, truck: int, exact: bool) -> int:
+def _settle(
+    network: Network, tours: Tours, table: Table, chance: Chance, truck: int, exact: bool, is_nudged: bool
+) -> int:
     """Spend the whole shift of a rebuilt route. Returns the steps of dynamic programming that it took."""
     if uniform(chance) < BORROW and not network.is_depot[tours.nodes[truck, 0]]:
         _borrow(network, tours, chance, truck)
     # The true penalties may have a use for an idle stop or a borrowed bike, where the guide has none.
-    if not exact or uniform(chance) < 0.5 or tours.moved[truck] > most_moved(network, tours, truck):
+    if not is_nudged and (
+        not exact or uniform(chance) < 0.5 or tours.moved[truck] > most_moved(network, tours, truck)
+    ):
         tidy(network, tours, truck)
         rebalance(network, tours, truck, 0.0)
+    if has_kinds(tours) and (is_nudged or uniform(chance) < NUDGE):
+        _shake(network, tours, chance, truck)
     steps = set_exact_quantities(network, tours, table, chance, truck) if exact else 0
+    price = tours.price[truck]
+    if is_nudged:  # Nothing else would use the time that a shortcut's stop takes.
+        tours.price[truck] = 0.0
     tidy(network, tours, truck)
+    tours.price[truck] = price
     return steps
 
 
@@ -113,14 +139,19 @@ def anneal_batch(
     done = work = 0
     while done < iterations and work < BATCH_STOPS:
         threshold = objective(network, kept) - temperature * scale.leg_cost * math.log(1 - uniform(chance))
-        _rebuild(network, tours, kept, offers, draft, chance, scale)
+        is_nudged = has_kinds(tours) and uniform(chance) < NUDGE_ALONE
+        if is_nudged:
+            draft.trucks[0], draft.trucks[1] = 1, below(chance, len(tours.length))
+        else:
+            _rebuild(network, tours, kept, offers, draft, chance, scale)
         exact_credit[0] += EXACT_STEPS
         valid, exact = True, not network.convex and exact_credit[0] > 0
         for truck in members(draft.trucks):
-            steps = _settle(network, tours, table, chance, truck, exact)
-            valid &= is_possible(network, tours, truck)
+            steps = _settle(network, tours, table, chance, truck, exact, is_nudged)
             exact_credit[0] -= steps
             work += tours.length[truck] + 10 + steps // 1000
+        for truck in members(draft.trucks):
+            valid &= is_possible(network, tours, truck)
         accepted = valid and objective(network, tours) <= threshold + network.tolerance
         for truck in members(draft.trucks):
             if accepted:
@@ -149,5 +180,6 @@ def polish_route(network: Network, tours: Tours, table: Table, chance: Chance, t
 @entry
 def adopt_route(network: Network, tours: Tours, truck: int) -> None:
     """Make a route that was written in from outside one that the search could have made."""
+    book(tours, truck, TAKE)
     mend(network, tours, truck)
     tidy(network, tours, truck)

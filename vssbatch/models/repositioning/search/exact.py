@@ -1,7 +1,7 @@
 """The best quantities for a given route under the true penalties, convex or not, by dynamic programming.
 
 The state after a stop is the load and, where the shift can bind, the bikes loaded so far. Visits to one node
-are not independent, so only one of them is free to change in a call.
+are not independent, so only one of them is free to change in a call. It knows one kind of bike.
 """
 
 from typing import NamedTuple
@@ -11,16 +11,19 @@ import numpy as np
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.chance import Chance, below
 from vssbatch.models.compiled import inlined, inner
-from vssbatch.models.repositioning.search.network import Network, cost_at
-from vssbatch.models.repositioning.search.tours import (
+from vssbatch.models.repositioning.search.books import (
+    CLASSIC,
     GIVE,
     TAKE,
     Tours,
     level_of,
-    mend,
     most_moved,
-    set_change,
     unclaimed,
+)
+from vssbatch.models.repositioning.search.network import Network, cost_at
+from vssbatch.models.repositioning.search.tours import (
+    mend,
+    set_change,
 )
 
 # A route that needs more states, or more steps, keeps the quantities of its transfers.
@@ -40,7 +43,7 @@ def empty_table(stops: int) -> Table:
 
 @inlined
 def _set_ranges(network: Network, tours: Tours, table: Table, chance: Chance, truck: int) -> None:
-    nodes, change, last = tours.nodes[truck], tours.change[truck], tours.length[truck] - 1
+    nodes, change, last = tours.nodes[truck], tours.change[0, truck], tours.length[truck] - 1
     capacity, turn = network.truck_capacity[truck], below(chance, 5040)
     for stop in range(last + 1):
         node, visits, earlier = nodes[stop], 0, 0
@@ -52,10 +55,10 @@ def _set_ranges(network: Network, tours: Tours, table: Table, chance: Chance, tr
         free = turn % visits == earlier or is_twice
         table.least[stop] = table.most[stop] = change[stop]
         if free:
-            docks = max(unclaimed(network, tours, node, GIVE), 0) + max(-change[stop], 0)
-            bikes = unclaimed(network, tours, node, TAKE) + max(change[stop], 0)
+            docks = max(unclaimed(network, tours, node, CLASSIC, GIVE), 0) + max(-change[stop], 0)
+            bikes = unclaimed(network, tours, node, CLASSIC, TAKE) + max(change[stop], 0)
             # Where both ends are free, only the last may claim further docks.
-            first = min(change[0], 0) if is_twice else -min(docks, network.start_load[truck])
+            first = min(change[0], 0) if is_twice else -min(docks, network.start_load[0, truck])
             table.least[stop] = -min(docks, capacity) if stop > 0 else first
             table.most[stop] = min(bikes, capacity) if stop < last else 0
 
@@ -64,7 +67,7 @@ def _set_ranges(network: Network, tours: Tours, table: Table, chance: Chance, tr
 def _stop_cost(network: Network, tours: Tours, truck: int, stop: int, change: int) -> float:
     """With a trace of a toll, so that of equal plans the one with least handling wins."""
     node = tours.nodes[truck, stop]
-    level = level_of(network, tours, node) + tours.change[truck, stop] - change
+    level = level_of(network, tours, node, CLASSIC) + tours.change[0, truck, stop] - change
     return cost_at(network.penalty, node, level) + 4 * network.tolerance * max(change, 0)
 
 
@@ -73,7 +76,7 @@ def _fill(network: Network, tours: Tours, table: Table, truck: int, loads: int, 
     cost, layer = table.cost, loads * counts
     for state in range((tours.length[truck] + 1) * layer):
         cost[state] = np.inf
-    cost[network.start_load[truck] * counts] = 0.0
+    cost[network.start_load[0, truck] * counts] = 0.0
     for stop in range(tours.length[truck]):
         for change in range(table.least[stop], table.most[stop] + 1):
             own, loaded = _stop_cost(network, tours, truck, stop, change), max(change, 0) * (counts > 1)
@@ -115,20 +118,20 @@ def set_exact_quantities(network: Network, tours: Tours, table: Table, chance: C
         bikes += max(table.most[stop], 0)
         choices += table.most[stop] - table.least[stop] + 1
     most = most_moved(network, tours, truck)
-    loads = min(network.truck_capacity[truck], network.start_load[truck] + min(bikes, most)) + 1
+    loads = min(network.truck_capacity[truck], network.start_load[0, truck] + min(bikes, most)) + 1
     counts = most + 1 if most < bikes else 1
     layer = float(loads) * counts
     for stop in range(stops if most == 0 else 0):  # One count stands for no limit, so this one is set here.
-        if tours.change[truck, stop] > 0:
+        if tours.change[0, truck, stop] > 0:
             return 0
         table.most[stop] = min(table.most[stop], 0)
-    if most == 0 and network.start_load[truck] == 0:
+    if most == 0 and network.start_load[0, truck] == 0:
         return 0
     if (stops + 1) * layer > len(table.cost) or choices * layer > MOST_STEPS:
         return MOST_STATES  # a charge, so that the search does not ask again at once
     _fill(network, tours, table, truck, loads, counts)
     _trace_back(network, tours, table, truck, loads, counts)
     for stop in range(stops):
-        set_change(network, tours, truck, stop, table.least[stop])
+        set_change(network, tours, truck, stop, CLASSIC, table.least[stop])
     mend(network, tours, truck)
     return choices * loads * counts

@@ -6,6 +6,8 @@ import numpy as np
 
 from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.compiled import entry, inlined
+from vssbatch.models.kinds import DISABLED
+from vssbatch.models.repositioning.kinds import counting, widened
 from vssbatch.models.repositioning.problem import Repositioning
 
 NEIGHBOURS = 64
@@ -16,10 +18,14 @@ MOST_OVERFULL = 256
 class Network(NamedTuple):
     """Plans are judged by `penalty`. Quantities are steered by `guide`, its convex envelope on each side
     of a node's present bikes, so that moving one bike at a time does not stall at a bump or on a plateau.
+
+    Both have a row for each node. With kinds there follow the nodes' rows for classic and for electric bikes, and
+    then one for each disabled bike, less what collecting up to that one is worth.
     """
 
-    bikes: Ints
-    free_docks: Ints
+    bikes: Ints  # [kind, node]
+    free_docks: Ints  # [kind, node]: the first row is for all working bikes, and the third a workshop's room
+    first_cleared: Ints  # by node: the row for its first disabled bike
     penalty: Floats
     guide: Floats
     drive_s: Floats
@@ -28,44 +34,65 @@ class Network(NamedTuple):
     depots: Ints
     is_depot: Bools
     truck_capacity: Ints
-    start_load: Ints
+    start_load: Ints  # [kind, truck]
     free_s: Floats  # by truck: its time for driving, stops and the bikes that it loads
     handling_s: float  # to load a bike and unload it again
     stop_s: float
     travel_cost_per_s: float
     tolerance: float  # differences of cost below this are rounding
-    convex: bool
+    convex: bool  # or treated so
 
 
 def build_network(problem: Repositioning) -> Network:
     """Copies throughout, since read-only arrays would make Numba compile everything again."""
-    spread = np.ptp(problem.penalty, axis=1)
-    width = problem.penalty.shape[1]
-    overfull = np.clip(problem.bikes[spread > 0].max(initial=0) + 1 - width, 0, MOST_OVERFULL)
-    penalty = np.pad(problem.penalty, ((0, 0), (0, overfull)), mode="edge")
-    bikes, free_docks = problem.bikes.copy(), np.maximum(problem.capacity - problem.bikes, 0)
+    stock, kinds = problem.stock, problem.kinds
+    free_docks = np.tile(np.maximum(problem.capacity - problem.bikes, 0), (len(stock), 1))
+    penalty, present, room = _rows(problem, free_docks[0])
+    is_flat = np.ptp(penalty, axis=1) == 0
+    overfull = np.clip(present[~is_flat].max(initial=0) + 1 - penalty.shape[1], 0, MOST_OVERFULL)
+    penalty = np.ascontiguousarray(widened(penalty, penalty.shape[1] + overfull), np.float64)
     guide = penalty.copy()
-    _make_convex(guide, bikes, free_docks)
+    _make_convex(guide, present, room)
     tolerance = 1e-11 * max(float(np.abs(penalty).max()), 1e-6)
+    is_depot = is_flat[: len(stock) * problem.size].reshape(stock.shape).all(axis=0)
+    if kinds:
+        free_docks[DISABLED] = kinds.is_workshop * kinds.disabled.sum()
+        is_depot &= kinds.disabled == 0
     drive_back_s = problem.drive_s.T.copy()
     return Network(
-        bikes=bikes,
+        bikes=stock,
         free_docks=free_docks,
+        first_cleared=3 * problem.size + kinds.first_cleared if kinds else np.zeros(0, np.int64),
         penalty=penalty,
         guide=guide,
         drive_s=problem.drive_s.copy(),
         drive_back_s=drive_back_s,
         neighbours=_nearest(problem.drive_s + drive_back_s),
-        depots=np.flatnonzero(spread == 0).copy(),
-        is_depot=spread == 0,
+        depots=np.flatnonzero(is_depot).copy(),
+        is_depot=is_depot,
         truck_capacity=np.array([truck.capacity for truck in problem.trucks], np.int64),
-        start_load=np.array([truck.start_load for truck in problem.trucks], np.int64),
+        start_load=np.array([problem.start_stock(truck) for truck in problem.trucks], np.int64).T.copy(),
         free_s=problem.free_s,
         handling_s=problem.load_s + problem.unload_s,
         stop_s=problem.stop_s,
         travel_cost_per_s=problem.travel_cost_per_s,
         tolerance=tolerance,
-        convex=bool(np.all(penalty - guide <= tolerance)),
+        convex=kinds is not None or bool(np.all(penalty - guide <= tolerance)),
+    )
+
+
+def _rows(problem: Repositioning, free_docks: Ints) -> tuple[Floats, Ints, Ints]:
+    """The rows of the penalties, the level that each has now, and how far that can rise."""
+    if (kinds := problem.kinds) is None:
+        return problem.penalty, problem.bikes.copy(), free_docks.copy()
+    (nodes, collected), stock = counting(kinds.disabled), problem.stock
+    cleared = kinds.cleared_penalty - kinds.disabled_cost * collected[:, None]
+    tables = (problem.penalty, *kinds.kind_penalty, cleared)
+    width, docks = max(table.shape[1] for table in tables), free_docks + stock.sum(axis=0)
+    return (
+        np.concatenate([widened(table, width) for table in tables]),
+        np.concatenate([problem.bikes, *stock[:DISABLED], problem.bikes[nodes]]),
+        np.concatenate([free_docks, *(docks - stock[:DISABLED]), free_docks[nodes] + collected]),
     )
 
 
@@ -101,12 +128,6 @@ def _make_convex(guide: Floats, bikes: Ints, free_docks: Ints) -> None:
 @inlined
 def cost_at(table: Floats, node: int, level: int) -> float:
     return table[node, min(level, table.shape[1] - 1)]
-
-
-@inlined
-def slope(network: Network, node: int, level: int, way: int) -> float:
-    """The guide's change when a truck takes one bike from this level (way +1) or gives one (-1)."""
-    return cost_at(network.guide, node, level - way) - cost_at(network.guide, node, level)
 
 
 @inlined

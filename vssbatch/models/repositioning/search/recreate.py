@@ -8,8 +8,17 @@ from typing import NamedTuple
 
 from vssbatch.models.chance import Chance, below, uniform
 from vssbatch.models.compiled import inlined, inner
+from vssbatch.models.repositioning.search.books import (
+    DISABLED,
+    GIVE,
+    TAKE,
+    Tours,
+    level_of,
+    slope,
+    time_for_handling_s,
+)
 from vssbatch.models.repositioning.search.draft import Draft, members
-from vssbatch.models.repositioning.search.network import Network, detour_s, slope
+from vssbatch.models.repositioning.search.network import Network, detour_s
 from vssbatch.models.repositioning.search.offers import (
     Offers,
     gain_alone,
@@ -17,14 +26,10 @@ from vssbatch.models.repositioning.search.offers import (
     gain_bound,
     half_toll,
     renew_offers,
+    together,
 )
 from vssbatch.models.repositioning.search.tours import (
-    GIVE,
-    TAKE,
-    Tours,
     insert_stop,
-    level_of,
-    time_for_handling_s,
 )
 from vssbatch.models.repositioning.search.transfers import rebalance
 
@@ -47,13 +52,14 @@ def _bike_value(network: Network, tours: Tours, truck: int) -> float:
     pickups = deliveries = 0
     pickup_gain = delivery_gain = 0.0
     for stop in range(tours.length[truck]):
-        node, change = tours.nodes[truck, stop], tours.change[truck, stop]
-        if change > 0:
-            pickups += 1
-            pickup_gain += slope(network, node, level_of(network, tours, node), GIVE)
-        elif change < 0:
-            deliveries += 1
-            delivery_gain += slope(network, node, level_of(network, tours, node), TAKE)
+        for kind in range(min(len(tours.kinds), DISABLED)):
+            node, change = tours.nodes[truck, stop], tours.change[kind, truck, stop]
+            if change > 0:
+                pickups += 1
+                pickup_gain += slope(network, tours, node, kind, level_of(network, tours, node, kind), GIVE)
+            elif change < 0:
+                deliveries += 1
+                delivery_gain += slope(network, tours, node, kind, level_of(network, tours, node, kind), TAKE)
     return (delivery_gain / deliveries - pickup_gain / pickups) / 2 if pickups else 0.0
 
 
@@ -62,10 +68,16 @@ def _hope(network: Network, tours: Tours, truck: int, node: int, bike_value: flo
     toll, most = half_toll(network, tours, truck), network.truck_capacity[truck]
     if network.is_depot[node]:
         return 0.0
-    return max(
-        gain_alone(network, tours, node, TAKE, most, toll - bike_value),
-        gain_alone(network, tours, node, GIVE, most, toll + bike_value),
-    )
+    hope = 0.0
+    for kind in range(len(tours.kinds)):
+        value = (
+            -toll if kind == DISABLED else bike_value
+        )  # A disabled bike is worth only the trouble of unloading.
+        taking = gain_alone(network, tours, node, kind, TAKE, most, toll - value)
+        hope = together(
+            hope, kind, max(taking, gain_alone(network, tours, node, kind, GIVE, most, toll + value))
+        )
+    return hope
 
 
 @inlined
@@ -105,9 +117,7 @@ def _best_place(
     best: Place,
 ) -> Place:
     """`best`, or a better leg of this route. `optimism` is the share of the gap to `hope` that is believed."""
-    take_bound = gain_bound(network, tours, offers, truck, node, TAKE)
-    give_bound = gain_bound(network, tours, offers, truck, node, GIVE)
-    bound = max(take_bound, give_bound)
+    bound = gain_bound(network, tours, offers, truck, node)
     bound += optimism * max(hope - bound, 0.0)
     if bound <= best.score or not _has_room(tours, truck):
         return best
@@ -120,9 +130,7 @@ def _best_place(
             continue
         if uniform(chance) < BLINK:
             continue
-        gain = gain_at(network, tours, offers, truck, leg, node, TAKE) if take_bound > 0 else 0.0
-        if give_bound > gain:
-            gain = max(gain, gain_at(network, tours, offers, truck, leg, node, GIVE))
+        gain = gain_at(network, tours, offers, truck, leg, node)
         score = gain + optimism * max(hope - gain, 0.0) - cost
         if score > best.score:
             best = Place(score, truck, leg)
@@ -132,7 +140,7 @@ def _best_place(
 @inlined
 def _kick(network: Network, tours: Tours, draft: Draft, chance: Chance) -> None:
     """Reach what no chain of paying insertions leads to: a far district, a shortcut, a relay of stops."""
-    truck, node = draft.trucks[1], below(chance, len(network.bikes))
+    truck, node = draft.trucks[1], below(chance, len(network.is_depot))
     leg = below(chance, tours.length[truck] - 1)
     for _ in range(1 + below(chance, 3)):
         if _has_room(tours, truck):

@@ -6,9 +6,15 @@ within its route (or-opt), or by exchanging two between routes (cross-exchange a
 
 from vssbatch.models.chance import Chance, below, mostly_low, uniform
 from vssbatch.models.compiled import inlined, inner
+from vssbatch.models.repositioning.search.books import (
+    Tours,
+)
 from vssbatch.models.repositioning.search.draft import Draft, enlist
 from vssbatch.models.repositioning.search.network import Network
-from vssbatch.models.repositioning.search.tours import Tours, find_stop
+from vssbatch.models.repositioning.search.tours import (
+    copy_stop,
+    find_stop,
+)
 
 ATTEMPTS = 30
 
@@ -27,10 +33,12 @@ def _relink_s(network: Network, tours: Tours, truck: int, stop: int, other: int,
 
 @inlined
 def _reverse(tours: Tours, truck: int, first: int, last: int) -> None:
-    nodes, change = tours.nodes[truck], tours.change[truck]
+    nodes = tours.nodes[truck]
     while first < last:
         nodes[first], nodes[last] = nodes[last], nodes[first]
-        change[first], change[last] = change[last], change[first]
+        for kind in range(len(tours.kinds)):
+            change = tours.change[kind, truck]
+            change[first], change[last] = change[last], change[first]
         first, last = first + 1, last - 1
 
 
@@ -80,8 +88,7 @@ def _splice(
     length = cuts[0] + 1
     for source, after, last in ((other, stretch[0], stretch[1]), (truck, cuts[1], kept.length[truck] - 1)):
         for stop in range(after + 1, last + 1):
-            tours.nodes[truck, length] = kept.nodes[source, stop]
-            tours.change[truck, length] = kept.change[source, stop]
+            copy_stop(kept, source, stop, tours, truck, length)
             length += 1
     tours.length[truck] = length
 

@@ -5,9 +5,15 @@ String removal follows Christiaens and Vanden Berghe (2020).
 
 from vssbatch.models.chance import Chance, below, mostly_low, uniform
 from vssbatch.models.compiled import inlined, inner
+from vssbatch.models.repositioning.search.books import (
+    Tours,
+)
 from vssbatch.models.repositioning.search.draft import Draft, enlist, members
 from vssbatch.models.repositioning.search.network import Network
-from vssbatch.models.repositioning.search.tours import Tours, find_stop, remove_stop
+from vssbatch.models.repositioning.search.tours import (
+    find_stop,
+    remove_stop,
+)
 
 LONGEST_STRING = 8
 # Time freed in one part of a route is often best spent in another.
@@ -70,6 +76,6 @@ def add_candidates(network: Network, tours: Tours, draft: Draft, chance: Chance,
         enlist(
             draft.candidates, _near(network, chance, tours.nodes[truck, below(chance, tours.length[truck])])
         )
-        enlist(draft.candidates, below(chance, len(network.bikes)))
+        enlist(draft.candidates, below(chance, len(network.is_depot)))
     if len(network.depots):
         enlist(draft.candidates, network.depots[below(chance, len(network.depots))])

@@ -12,14 +12,15 @@ from vssbatch.models.repositioning.search.annealing import (
     anneal_batch,
     polish_route,
 )
+from vssbatch.models.repositioning.search.books import (
+    DISABLED,
+    Tours,
+    empty_tours,
+)
 from vssbatch.models.repositioning.search.draft import empty_draft
 from vssbatch.models.repositioning.search.exact import empty_table
 from vssbatch.models.repositioning.search.network import build_network
 from vssbatch.models.repositioning.search.offers import empty_offers
-from vssbatch.models.repositioning.search.tours import (
-    Tours,
-    empty_tours,
-)
 
 
 class Search:
@@ -28,19 +29,23 @@ class Search:
     def __init__(self, problem: Repositioning, start: Plan, key: int) -> None:
         self.problem = problem
         self.network = build_network(problem)
-        trucks, stops = len(problem.trucks), _most_stops(problem, start)
-        self.tours, self.kept, self.best = (empty_tours(trucks, stops, problem.size) for _ in range(3))
-        self.offers = empty_offers(trucks, stops, int(self.network.truck_capacity.max()))
+        self.stock = problem.stock
+        kinds, trucks, stops = len(self.stock), len(problem.trucks), _most_stops(problem, start)
+        self.tours, self.kept, self.best = (empty_tours(kinds, trucks, stops, problem.size) for _ in range(3))
+        self.offers = empty_offers(kinds, trucks, stops, int(self.network.truck_capacity.max()))
         self.draft = empty_draft(problem.size)
         self.table = empty_table(stops)
         self.exact_credit = np.zeros(1, np.int64)
         self.chance = np.array([key], np.uint64)
-        self.idle_penalty = float(problem.penalty_at(problem.bikes + problem.brought).sum())
-        self.best.penalty[0] = self.idle_penalty
+        idle = problem.stock
+        for each in problem.trucks:
+            idle[:, each.home] += problem.start_stock(each)
+        self.idle_penalty = float(problem.cost_of(idle).sum())
         for truck, route in enumerate(start.routes):
             self._write_route(truck, route)
+        self.best.penalty[0] = self._penalty(self.best)
         for target in (self.tours, self.kept):
-            for array, source in zip(target, self.best, strict=True):
+            for array, source in zip(target[1:], self.best[1:], strict=True):
                 array[...] = source
         for truck, length in enumerate(self.best.length):
             self.draft.visitor[self.best.nodes[truck, :length]] = truck
@@ -55,8 +60,9 @@ class Search:
         )
 
     def polish(self, truck: int) -> None:
-        """Give a route of the best plan its exact quantities."""
-        polish_route(self.network, self.best, self.table, self.chance, truck)
+        """Give a route of the best plan its exact quantities, if there is one kind of bike."""
+        if self.problem.kinds is None:
+            polish_route(self.network, self.best, self.table, self.chance, truck)
 
     def best_objective(self) -> float:
         return self._penalty(self.best) + self.problem.travel_cost_per_s * float(self.best.driving_s.sum())
@@ -68,7 +74,9 @@ class Search:
         return _as_plan(self.kept)
 
     def _penalty(self, tours: Tours) -> float:
-        return float(self.problem.penalty_at(self.problem.bikes - tours.taken + tours.given).sum())
+        stock = self.stock - tours.taken
+        stock[:DISABLED] += tours.given[:DISABLED]
+        return float(self.problem.cost_of(stock).sum())
 
     def _scale(self) -> Scale:
         problem, tours = self.problem, self.kept
@@ -81,27 +89,29 @@ class Search:
         return Scale(leg_s, float(price), float(leg_s * (problem.travel_cost_per_s + price / 2)))
 
     def _write_route(self, truck: int, route: Route) -> None:
-        best, network = self.best, self.network
-        best.length[truck] = len(route.nodes)
-        for stop, (node, wanted) in enumerate(zip(route.nodes.tolist(), route.change.tolist(), strict=True)):
-            bikes, docks = network.bikes[node] - best.taken[node], network.free_docks[node] - best.given[node]
-            change = min(max(wanted, -docks), bikes)
-            best.nodes[truck, stop], best.change[truck, stop] = node, change
-            best.taken[node] += max(change, 0)
-            best.given[node] += max(-change, 0)
+        best, network, moves = self.best, self.network, route.moves.copy()
+        if self.problem.kinds is None:  # Only plans of one kind hand bikes over.
+            bikes, docks = network.bikes[0] - best.taken[0], network.free_docks[0] - best.given[0]
+            for stop, node in enumerate(route.nodes.tolist()):
+                moves[0, stop] = change = min(max(moves[0, stop], -docks[node]), bikes[node])
+                bikes[node] -= max(change, 0)
+                docks[node] -= max(-change, 0)
+        best.length[truck] = length = len(route.nodes)
+        best.nodes[truck, :length], best.change[:, truck, :length] = route.nodes, moves
         adopt_route(network, best, truck)
-        best.penalty[0] = self._penalty(best)
 
 
 def _as_plan(tours: Tours) -> Plan:
-    rows = zip(tours.nodes, tours.change, tours.length, strict=True)
-    return Plan(tuple(Route(nodes[:length].copy(), change[:length].copy()) for nodes, change, length in rows))
+    rows = zip(tours.nodes, tours.change.swapaxes(0, 1), tours.length, strict=True)
+    return Plan(
+        tuple(Route.of(nodes[:length].copy(), change[:, :length].copy()) for nodes, change, length in rows)
+    )
 
 
 def _most_stops(problem: Repositioning, start: Plan) -> int:
     """Enough to carry every station's bikes in the smallest truck, if the shift has time for the stops."""
     smallest = max(min(truck.capacity for truck in problem.trucks), 1)
-    stops = 2.0 * problem.size * math.ceil(problem.penalty.shape[1] / smallest)
+    stops = 2.0 * problem.stock.size * math.ceil(problem.penalty.shape[1] / smallest)
     per_stop_s = problem.stop_s + (problem.load_s + problem.unload_s) / 2
     if per_stop_s > 0:
         stops = min(stops, problem.work_s.max() / per_stop_s)

@@ -1,129 +1,80 @@
-"""The plan that the search works on, and the edits that keep its books.
+"""The edits of a route that keep the books."""
 
-All trucks together take at most a node's first bikes and fill at most its first free docks, as in the
-arc-indexed model of Raviv et al. (2013). So a plan holds whichever truck comes first.
-"""
-
-from typing import NamedTuple
-
-import numpy as np
-
-from vssbatch.models.arrays import Floats, Ints
-from vssbatch.models.compiled import constant, inlined, inner
-from vssbatch.models.repositioning.search.network import Network, cost_at, detour_s
-
-# The two ways to change a stop: one more bike on the truck, or one fewer.
-TAKE, GIVE = constant(1), constant(-1)
-ROUNDING_S = 1e-8
-
-
-class Tours(NamedTuple):
-    # By truck and stop.
-    nodes: Ints
-    change: Ints
-    load: Ints  # on leaving
-    # By truck.
-    length: Ints
-    driving_s: Floats
-    moved: Ints  # bikes loaded
-    price: Floats  # of one second of the shift
-    # By node.
-    taken: Ints
-    given: Ints
-    # One element: the sum over the nodes.
-    penalty: Floats
-
-
-def empty_tours(trucks: int, stops: int, nodes: int) -> Tours:
-    return Tours(
-        nodes=np.zeros((trucks, stops), np.int64),
-        change=np.zeros((trucks, stops), np.int64),
-        load=np.zeros((trucks, stops), np.int64),
-        length=np.zeros(trucks, np.int64),
-        driving_s=np.zeros(trucks),
-        moved=np.zeros(trucks, np.int64),
-        price=np.zeros(trucks),
-        taken=np.zeros(nodes, np.int64),
-        given=np.zeros(nodes, np.int64),
-        penalty=np.zeros(1),
-    )
+from vssbatch.models.compiled import inlined, inner
+from vssbatch.models.repositioning.search.books import (
+    FILLED,
+    GIVE,
+    ROUNDING_S,
+    TAKE,
+    Tours,
+    cost_of,
+    docks_freed,
+    has_kinds,
+)
+from vssbatch.models.repositioning.search.network import Network, detour_s
 
 
 @inlined
-def level_of(network: Network, tours: Tours, node: int) -> int:
-    return network.bikes[node] - tours.taken[node] + tours.given[node]
-
-
-@inlined
-def unclaimed(network: Network, tours: Tours, node: int, way: int) -> int:
-    """The bikes (TAKE) or docks (GIVE) of a node that no truck has been promised."""
-    if way > 0:
-        return network.bikes[node] - tours.taken[node]
-    return network.free_docks[node] - tours.given[node]
-
-
-@inlined
-def time_for_handling_s(network: Network, tours: Tours, truck: int) -> float:
-    stops_s = network.stop_s * (tours.length[truck] - 2)
-    return network.free_s[truck] + ROUNDING_S - tours.driving_s[truck] - stops_s
-
-
-@inlined
-def is_possible(network: Network, tours: Tours, truck: int) -> bool:
-    """What `mend` leaves open: that the route fits in the shift, and its starting load at home."""
-    has_room = unclaimed(network, tours, tours.nodes[truck, 0], GIVE) >= 0
-    return has_room and time_for_handling_s(network, tours, truck) >= 0
-
-
-@inlined
-def most_moved(network: Network, tours: Tours, truck: int) -> int:
-    """The bikes that the truck has time to move."""
-    left_s = max(time_for_handling_s(network, tours, truck), 0.0)
-    return 1 << 40 if left_s >= network.handling_s * 2.0**40 else int(left_s / network.handling_s)
-
-
-@inlined
-def objective(network: Network, tours: Tours) -> float:
-    driving_s = 0.0
-    for truck in range(len(tours.length)):
-        driving_s += tours.driving_s[truck]
-    return tours.penalty[0] + network.travel_cost_per_s * driving_s
-
-
-@inlined
-def set_change(network: Network, tours: Tours, truck: int, stop: int, change: int) -> None:
+def set_change(network: Network, tours: Tours, truck: int, stop: int, kind: int, change: int) -> None:
     """Leaves the loads to the caller."""
-    node, before = tours.nodes[truck, stop], tours.change[truck, stop]
-    level = level_of(network, tours, node)
-    tours.penalty[0] += cost_at(network.penalty, node, level + before - change) - cost_at(
-        network.penalty, node, level
-    )
-    tours.taken[node] += max(change, 0) - max(before, 0)
-    tours.given[node] += max(-change, 0) - max(-before, 0)
-    tours.change[truck, stop] = change
+    node, before = tours.nodes[truck, stop], tours.change[kind, truck, stop]
+    cost, filled = cost_of(network, tours, node), max(-docks_freed(tours, truck, stop), 0)
+    tours.taken[kind, node] += max(change, 0) - max(before, 0)
+    tours.given[kind, node] += max(-change, 0) - max(-before, 0)
+    tours.change[kind, truck, stop] = change
     tours.moved[truck] += max(change, 0) - max(before, 0)
+    tours.penalty[0] += cost_of(network, tours, node) - cost
+    if has_kinds(tours):
+        tours.given[FILLED, node] += max(-docks_freed(tours, truck, stop), 0) - filled
+
+
+@inlined
+def copy_stop(source: Tours, truck: int, stop: int, target: Tours, other: int, other_stop: int) -> None:
+    """Leaves the books to the caller."""
+    target.nodes[other, other_stop] = source.nodes[truck, stop]
+    for kind in range(len(source.kinds)):
+        target.change[kind, other, other_stop] = source.change[kind, truck, stop]
+        target.load[kind, other, other_stop] = source.load[kind, truck, stop]
 
 
 @inlined
 def insert_stop(network: Network, tours: Tours, truck: int, after: int, node: int) -> None:
     """A new stop, at which nothing is handled yet."""
-    nodes, change, load = tours.nodes[truck], tours.change[truck], tours.load[truck]
+    nodes = tours.nodes[truck]
     tours.driving_s[truck] += detour_s(network, nodes[after], node, nodes[after + 1])
     for stop in range(tours.length[truck], after, -1):
-        nodes[stop], change[stop], load[stop] = nodes[stop - 1], change[stop - 1], load[stop - 1]
-    nodes[after + 1], change[after + 1] = node, 0
+        copy_stop(tours, truck, stop - 1, tours, truck, stop)
+    nodes[after + 1] = node
+    for kind in range(len(tours.kinds)):
+        tours.change[kind, truck, after + 1] = 0
     tours.length[truck] += 1
 
 
 @inner
 def remove_stop(network: Network, tours: Tours, truck: int, stop: int) -> None:
     """If it handled bikes, the loads are wrong until `mend`."""
-    nodes, change, load = tours.nodes[truck], tours.change[truck], tours.load[truck]
-    set_change(network, tours, truck, stop, 0)
+    nodes = tours.nodes[truck]
+    for kind in range(len(tours.kinds)):
+        set_change(network, tours, truck, stop, kind, 0)
     tours.driving_s[truck] -= detour_s(network, nodes[stop - 1], nodes[stop], nodes[stop + 1])
     tours.length[truck] -= 1
     for later in range(stop, tours.length[truck]):
-        nodes[later], change[later], load[later] = nodes[later + 1], change[later + 1], load[later + 1]
+        copy_stop(tours, truck, later + 1, tours, truck, later)
+
+
+@inlined
+def _fit_on_board(network: Network, tours: Tours, truck: int) -> None:
+    """The loads if each stop unloads what it has, and then loads what fits."""
+    for stop in range(tours.length[truck]):
+        room = network.truck_capacity[truck]
+        for kind in range(len(tours.kinds)):
+            brought = tours.load[kind, truck, stop - 1] if stop else network.start_load[kind, truck]
+            tours.load[kind, truck, stop] = max(brought + min(tours.change[kind, truck, stop], 0), 0)
+            room -= tours.load[kind, truck, stop]
+        for kind in range(len(tours.kinds)):
+            loaded = min(max(tours.change[kind, truck, stop], 0), room)
+            tours.load[kind, truck, stop] += loaded
+            room -= loaded
 
 
 @inner
@@ -132,21 +83,22 @@ def mend(network: Network, tours: Tours, truck: int) -> None:
 
     What no stop takes of a starting load is unloaded at home, even if that claims too many docks there.
     """
-    nodes, change, load = tours.nodes[truck], tours.change[truck], tours.load[truck]
-    last = tours.length[truck] - 1
-    on_board = network.start_load[truck]
-    for stop in range(last + 1):
-        on_board = load[stop] = min(max(on_board + change[stop], 0), network.truck_capacity[truck])
-    load[last] = 0
-    for stop in range(last, 0, -1):
-        load[stop - 1] = min(load[stop - 1], load[stop] + max(-change[stop], 0))
-    on_board, moved, driving_s = network.start_load[truck], 0, 0.0
-    for stop in range(last + 1):
-        if load[stop] - on_board != change[stop]:
-            set_change(network, tours, truck, stop, load[stop] - on_board)
-        on_board = load[stop]
-        moved += max(change[stop], 0)
-        driving_s += network.drive_s[nodes[max(stop - 1, 0)], nodes[stop]]
+    nodes, last = tours.nodes[truck], tours.length[truck] - 1
+    _fit_on_board(network, tours, truck)
+    moved, driving_s = 0, 0.0
+    for kind in range(len(tours.kinds)):
+        change, load = tours.change[kind, truck], tours.load[kind, truck]
+        load[last] = 0
+        for stop in range(last, 0, -1):
+            load[stop - 1] = min(load[stop - 1], load[stop] + max(-change[stop], 0))
+        on_board = network.start_load[kind, truck]
+        for stop in range(last + 1):
+            if load[stop] - on_board != change[stop]:
+                set_change(network, tours, truck, stop, kind, load[stop] - on_board)
+            on_board = load[stop]
+            moved += max(change[stop], 0)
+    for stop in range(last):
+        driving_s += network.drive_s[nodes[stop], nodes[stop + 1]]
     tours.moved[truck], tours.driving_s[truck] = moved, driving_s
 
 
@@ -162,15 +114,19 @@ def _is_shortcut(network: Network, tours: Tours, truck: int, stop: int) -> bool:
 @inner
 def tidy(network: Network, tours: Tours, truck: int) -> None:
     """Join successive stops at one node, and drop idle stops that are no shortcut."""
-    nodes, change = tours.nodes[truck], tours.change[truck]
+    nodes = tours.nodes[truck]
     stop = 1
     while stop < tours.length[truck] - 1:
-        for twin in range(stop - 1, stop + 2, 2):
-            if nodes[twin] == nodes[stop]:
-                joined = change[twin] + change[stop]
-                set_change(network, tours, truck, stop, 0)
-                set_change(network, tours, truck, twin, joined)
-        if change[stop] == 0 and not _is_shortcut(network, tours, truck, stop):
+        is_idle = True
+        for kind in range(len(tours.kinds)):
+            change = tours.change[kind, truck]
+            for twin in range(stop - 1, stop + 2, 2):
+                if nodes[twin] == nodes[stop]:
+                    joined = change[twin] + change[stop]
+                    set_change(network, tours, truck, stop, kind, 0)
+                    set_change(network, tours, truck, twin, kind, joined)
+            is_idle &= change[stop] == 0
+        if is_idle and not _is_shortcut(network, tours, truck, stop):
             remove_stop(network, tours, truck, stop)
             stop = max(stop - 1, 1)
         else:
@@ -179,25 +135,27 @@ def tidy(network: Network, tours: Tours, truck: int) -> None:
 
 
 @inlined
-def _book(tours: Tours, truck: int, sign: int) -> None:
+def book(tours: Tours, truck: int, sign: int) -> None:
+    """Add a route's claims to those on its nodes (TAKE), or withdraw them (GIVE)."""
     for stop in range(tours.length[truck]):
-        node, change = tours.nodes[truck, stop], tours.change[truck, stop]
-        tours.taken[node] += sign * max(change, 0)
-        tours.given[node] += sign * max(-change, 0)
+        node = tours.nodes[truck, stop]
+        for kind in range(len(tours.kinds)):
+            tours.taken[kind, node] += sign * max(tours.change[kind, truck, stop], 0)
+            tours.given[kind, node] += sign * max(-tours.change[kind, truck, stop], 0)
+        if has_kinds(tours):
+            tours.given[FILLED, node] += sign * max(-docks_freed(tours, truck, stop), 0)
 
 
 @inner
 def copy_tour(source: Tours, target: Tours, truck: int) -> None:
     """The penalty is right once every truck that differs has been copied."""
-    _book(target, truck, GIVE)
+    book(target, truck, GIVE)
     for stop in range(source.length[truck]):
-        target.nodes[truck, stop] = source.nodes[truck, stop]
-        target.change[truck, stop] = source.change[truck, stop]
-        target.load[truck, stop] = source.load[truck, stop]
+        copy_stop(source, truck, stop, target, truck, stop)
     target.length[truck], target.moved[truck] = source.length[truck], source.moved[truck]
     target.driving_s[truck], target.price[truck] = source.driving_s[truck], source.price[truck]
     target.penalty[0] = source.penalty[0]
-    _book(target, truck, TAKE)
+    book(target, truck, TAKE)
 
 
 @inlined

@@ -2,7 +2,8 @@
 
 A transfer has one more bike on the truck at one stop and one fewer at another. These are the shortest paths
 and cycles of the flow, so a route with no helpful transfer has the best quantities under the guide, if it
-visits no station twice.
+visits no station twice. Each kind has transfers of its own, which share the truck's room and time, so with kinds
+that is no longer sure.
 """
 
 from typing import NamedTuple
@@ -10,22 +11,35 @@ from typing import NamedTuple
 import numpy as np
 
 from vssbatch.models.compiled import inlined, inner
-from vssbatch.models.repositioning.search.network import Network, slope
-from vssbatch.models.repositioning.search.tours import (
+from vssbatch.models.repositioning.search.books import (
+    CLASSIC,
+    DISABLED,
     GIVE,
     TAKE,
     Tours,
+    docks_freed,
+    has_kinds,
     level_of,
     most_moved,
-    set_change,
+    room_at,
+    slope,
+    spare_room,
     unclaimed,
 )
+from vssbatch.models.repositioning.search.network import Network
+from vssbatch.models.repositioning.search.tours import (
+    set_change,
+)
+
+# In tolerances: the gain of freeing a dock that a stop fills without having it, which outweighs any penalty.
+URGENT = 1e13
 
 
 class Transfer(NamedTuple):
     cost: float
     take: int
     give: int
+    kind: int
 
 
 class End(NamedTuple):
@@ -34,20 +48,25 @@ class End(NamedTuple):
     cost: float
     stop: int
     node: int
+    kind: int
 
 
 @inlined
-def step_cost(network: Network, tours: Tours, truck: int, stop: int, way: int) -> float:
+def step_cost(network: Network, tours: Tours, truck: int, stop: int, kind: int, way: int) -> float:
     """The guide's change when the stop takes or gives one more bike; infinite if it cannot."""
     node = tours.nodes[truck, stop]
-    if tours.change[truck, stop] * way >= 0 and unclaimed(network, tours, node, way) <= 0:
+    if room_at(network, tours, truck, stop, kind, way) <= 0:
         return np.inf
-    return slope(network, node, level_of(network, tours, node), way)
+    cost = slope(network, tours, node, kind, level_of(network, tours, node, kind), way)
+    if has_kinds(tours) and way > 0 and unclaimed(network, tours, node, CLASSIC, GIVE) < 0:
+        frees_a_dock = kind != DISABLED or network.bikes[DISABLED, node] > 0
+        cost -= URGENT * network.tolerance * (frees_a_dock and docks_freed(tours, truck, stop) < 0)
+    return cost
 
 
 @inlined
-def _end(network: Network, tours: Tours, truck: int, stop: int, way: int) -> End:
-    return End(step_cost(network, tours, truck, stop, way), stop, tours.nodes[truck, stop])
+def _end(network: Network, tours: Tours, truck: int, stop: int, kind: int, way: int) -> End:
+    return End(step_cost(network, tours, truck, stop, kind, way), stop, tours.nodes[truck, stop], kind)
 
 
 @inlined
@@ -60,7 +79,7 @@ def _pair_cost(take: End, give: End) -> float:
 @inlined
 def _better(best: Transfer, take: End, give: End) -> Transfer:
     cost = _pair_cost(take, give)
-    return Transfer(cost, take.stop, give.stop) if cost < best.cost else best
+    return Transfer(cost, take.stop, give.stop, take.kind) if cost < best.cost else best
 
 
 @inlined
@@ -71,15 +90,25 @@ def _cheaper(one: End, other: End) -> End:
 @inlined
 def _best_transfers(network: Network, tours: Tours, truck: int) -> tuple[Transfer, Transfer, Transfer]:
     """The cheapest transfers that handle one bike more, as many as before, and one fewer."""
-    nowhere = End(np.inf, 0, 0)
-    add = swap = drop = Transfer(np.inf, 0, 0)
+    add = swap = drop = Transfer(np.inf, 0, 0, 0)
+    for kind in range(len(tours.kinds)):
+        add, swap, drop = _sweep(network, tours, truck, kind, add, swap, drop)
+    return add, swap, drop
+
+
+@inlined
+def _sweep(
+    network: Network, tours: Tours, truck: int, kind: int, add: Transfer, swap: Transfer, drop: Transfer
+) -> tuple[Transfer, Transfer, Transfer]:
+    """The three, or cheaper ones of this kind."""
+    nowhere = End(np.inf, 0, 0, 0)
     # The cheapest earlier stop of each kind that the loads in between leave within reach.
     load_more = unload_less = unload_more = load_less = nowhere
-    capacity, last, never_empty = network.truck_capacity[truck], tours.length[truck] - 1, True
+    last, never_empty = tours.length[truck] - 1, True
     for stop in range(last + 1):
-        change, load = tours.change[truck, stop], tours.load[truck, stop]
-        take = _end(network, tours, truck, stop, TAKE)
-        give = _end(network, tours, truck, stop, GIVE)
+        change, load = tours.change[kind, truck, stop], tours.load[kind, truck, stop]
+        take = _end(network, tours, truck, stop, kind, TAKE)
+        give = _end(network, tours, truck, stop, kind, GIVE)
         if change > 0:
             add, drop = _better(add, take, unload_more), _better(drop, unload_less, give)
             swap = _better(_better(swap, take, load_less), load_more, give)
@@ -92,36 +121,36 @@ def _best_transfers(network: Network, tours: Tours, truck: int) -> tuple[Transfe
             add = _better(_better(add, take, unload_more), load_more, give)
             swap = _better(_better(swap, take, load_less), unload_less, give)
             load_more, unload_more = _cheaper(load_more, take), _cheaper(unload_more, give)
-        if load == capacity:
+        if spare_room(network, tours, truck, stop) == 0:
             load_more = unload_less = nowhere
         if load == 0:
             unload_more = load_less = nowhere
             never_empty &= stop == last
-    if never_empty and drop.cost > 0 and tours.change[truck, 0] > 0:
+    if never_empty and drop.cost > 0 and tours.change[kind, truck, 0] > 0:
         # A bike that only rides from home to home can stay there; cheaper ends may have hidden this pair.
-        drop = Transfer(0.0, last, 0)
+        drop = Transfer(0.0, last, 0, kind)
     return add, swap, drop
 
 
 @inlined
 def _cost(network: Network, tours: Tours, truck: int, transfer: Transfer) -> float:
-    take = _end(network, tours, truck, transfer.take, TAKE)
-    return _pair_cost(take, _end(network, tours, truck, transfer.give, GIVE))
+    take = _end(network, tours, truck, transfer.take, transfer.kind, TAKE)
+    return _pair_cost(take, _end(network, tours, truck, transfer.give, transfer.kind, GIVE))
 
 
 @inlined
 def _repeat(network: Network, tours: Tours, truck: int, transfer: Transfer, most: int, limit: float) -> float:
     """Make a transfer, and again up to `most` times while it costs at most `limit`. Returns the cost."""
-    take, give, load = transfer.take, transfer.give, tours.load[truck]
-    change = tours.change[truck]
+    take, give, kind = transfer.take, transfer.give, transfer.kind if has_kinds(tours) else 0
+    change, load = tours.change[kind, truck], tours.load[kind, truck]
     for stop in range(min(take, give), max(take, give)):
-        most = min(most, network.truck_capacity[truck] - load[stop] if take < give else load[stop])
+        most = min(most, spare_room(network, tours, truck, stop) if take < give else load[stop])
     # Past zero a stop's handling rises again, which is another kind of transfer.
     most = min(most, -change[take] if change[take] < 0 else most, change[give] if change[give] > 0 else most)
     count, total, cost = 0, 0.0, transfer.cost
     while count == 0 or (count < most and cost <= limit):
-        set_change(network, tours, truck, take, change[take] + 1)
-        set_change(network, tours, truck, give, change[give] - 1)
+        set_change(network, tours, truck, take, kind, change[take] + 1)
+        set_change(network, tours, truck, give, kind, change[give] - 1)
         count, total = count + 1, total + cost
         cost = _cost(network, tours, truck, transfer)
     for stop in range(min(take, give), max(take, give)):
@@ -151,7 +180,7 @@ def rebalance(network: Network, tours: Tours, truck: int, floor_price: float) ->
                 transfer, count, limit = drop, 1 << 40, toll - gain / 2
             else:
                 transfer, count, limit = add, spare, -toll - gain / 2
-        elif spare < 0:
+        elif spare < 0 and drop.cost < np.inf:
             transfer, count, limit = drop, -spare, drop.cost
         elif add_gain + drop_gain > network.tolerance and total < at_last_exchange - network.tolerance:
             transfer, count, limit, at_last_exchange = drop, 1, drop.cost, total
