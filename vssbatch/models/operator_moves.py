@@ -32,6 +32,10 @@ class Record(NamedTuple):
     used_s: Floats
     net: Ints
     """Returns less rentals among the first k of `used_s`, for k from 0 to all of them."""
+    electric: Ints | None = None
+    """With kinds of bike: the e-bikes among `bikes`, or -1 where the snapshot does not say."""
+    kind: Ints | None = None
+    """With kinds of bike: that of each of `used_s`, or -1."""
 
     def net_before(self, time_s: Floats) -> Ints:
         return self.net[np.searchsorted(self.used_s, time_s)]
@@ -76,6 +80,13 @@ def riders(rented_s: Floats, returned_s: Floats) -> tuple[Floats, Ints]:
     times_s = np.concatenate([returned_s, rented_s]).astype(np.float64)
     order = np.argsort(times_s, kind="stable")
     return times_s[order], np.append(0, np.cumsum(np.where(order < len(returned_s), 1, -1)))
+
+
+def riders_kinds(rented_s: Floats, returned_s: Floats, rented: Ints, returned: Ints) -> Ints:
+    """`kind` of a `Record`, in the order of `riders`."""
+    return np.concatenate([returned, rented])[
+        np.argsort(np.concatenate([returned_s, rented_s]), kind="stable")
+    ]
 
 
 def estimate_lag(records: Sequence[Record]) -> float:

@@ -11,8 +11,8 @@ from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.operator_moves import Moves, Record, estimate_lag, infer_moves, state_at
 from vssbatch.models.simulation.street import DAY_S, EMPTY, FULL
 from vssbatch.results.schema import DATE, INSTANT, INTEGER, STATION_ID, Column, Table, text
-from vssbatch.steps.backtest.records import THINNED_S, read_records
 from vssbatch.steps.city.availability import GOOD_COVERAGE, Availability
+from vssbatch.steps.city.records import THINNED_S, read_records
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import History, Stations
 
