@@ -10,6 +10,7 @@ from vssbatch.errors import InputError
 from vssbatch.inputs.file_recognition import LAYOUTS, Sample, samples_of, timezone_in
 from vssbatch.inputs.files.quality import examples
 from vssbatch.inputs.places.streets import holds_streets
+from vssbatch.inputs.vehicles.feed_types import lists_types
 
 MOST_FILES, _MOST_SHOWN = 20_000, 8
 _PROSE = (".md", ".html", ".toml", ".pdf", ".png", ".jpg")
@@ -24,6 +25,7 @@ class Downloads:
     unknown: dict[Path, list[Sample]] = field(default_factory=dict)
     unreadable: dict[Path, str] = field(default_factory=dict)
     streets: list[Path] = field(default_factory=list)
+    vehicle_types: list[Path] = field(default_factory=list)
     spare: list[Path] = field(default_factory=list)
     timezone: str | None = None
 
@@ -99,6 +101,9 @@ def _recognise(file: Path, downloads: Downloads) -> None:
     try:
         if holds_streets(str(file)):
             downloads.streets.append(file)
+            return
+        if lists_types(file):
+            downloads.vehicle_types.append(file)
             return
         samples = samples_of(str(file))
     except InputError as error:

@@ -6,7 +6,7 @@ from pathlib import Path
 from vssbatch.engine.init.downloads import Downloads, sort_downloads
 from vssbatch.engine.init.draft import Draft, toml
 from vssbatch.engine.init.place import settle_place
-from vssbatch.engine.init.sections import plan_from_snapshots, plan_nights
+from vssbatch.engine.init.sections import plan_from_snapshots, plan_nights, plan_vehicles
 from vssbatch.engine.init.unknown_headers import BLANK, labels_of, mapping_for, points_of
 from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
@@ -22,6 +22,8 @@ def draft_job(folder: Path, home: Path, timezone: str | None) -> Draft:
     found = {key: sorted(downloads.found[key]) for key in LAYOUTS if key in downloads.found}
     if downloads.streets:
         found["streets"] = downloads.streets
+    if downloads.vehicle_types:
+        found["vehicle_types"] = downloads.vehicle_types
     draft.guesses += [f"{key}: {examples(map(downloads.name, files), 3)}" for key, files in found.items()]
     draft.guesses += downloads.left_out()
     columns, headers = _columns(downloads, draft)
@@ -38,6 +40,8 @@ def draft_job(folder: Path, home: Path, timezone: str | None) -> Draft:
     job = None if draft.blanks else _read(zone, found, columns, draft)
     if "trips" in found:
         plan_nights(draft, job, "status" in found, holidays)
+        if job:
+            plan_vehicles(draft, job, "vehicle_types" in found)
     elif "availability" in found:
         plan_from_snapshots(draft, job, holidays)
     else:

@@ -4,7 +4,9 @@ import datetime as dt
 
 from vssbatch.engine.init.draft import Draft
 from vssbatch.inputs.calendar import select_days
+from vssbatch.inputs.stations.status import TYPES
 from vssbatch.steps.city.availability import Availability
+from vssbatch.steps.city.vehicles import Ignored
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import History, Stations
 
@@ -59,6 +61,17 @@ def plan_nights(draft: Draft, job: Job | None, has_status: bool, holidays: str |
         days=1000,
         replay=replay,
     )
+
+
+def plan_vehicles(draft: Draft, job: Job, has_types: bool) -> None:
+    """Of `availability` only the headers have been seen, and ids without their types say nothing."""
+    seen = [what for each in job.all(Ignored) if each.key != "availability" for what in each.what]
+    if found := [what for what in dict.fromkeys(seen) if has_types or what != TYPES]:
+        draft.guesses.append(f"The files show {' and '.join(found)}, so the job has a [vehicles] section.")
+        draft.section(
+            "vehicles",
+            "Tell e-bikes from classic ones, and collect disabled bikes. Remove it to plan one kind.",
+        )
 
 
 def plan_from_snapshots(draft: Draft, job: Job | None, holidays: str | None) -> None:

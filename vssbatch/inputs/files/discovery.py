@@ -1,4 +1,4 @@
-"""From a system's gbfs.json to its station_status."""
+"""From a system's gbfs.json to its feeds."""
 
 from contextlib import closing
 from pathlib import Path
@@ -11,15 +11,20 @@ from vssbatch.inputs.files.archives import first_bytes, members
 
 def status_address(source: str) -> str:
     """The station_status that a gbfs.json lists; any other file is its own. Pin downloads to fetch it once."""
+    return listed_address(source, "station_status") or source
+
+
+def listed_address(source: str, feed: str) -> str | None:
+    """None unless the source is a gbfs.json that lists the feed."""
     with closing(members(source)) as unpacked:
         member = next(unpacked, None)
         start = b"" if member is None or member.bundled else first_bytes(member.path, 1 << 16)
     # Without the zero bytes, UTF-16 reads as ASCII does.
     start = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")
     if not start.startswith(b"{") or b'"feeds"' not in start:
-        return source
-    link = gbfs.status_link(storage.shown(source), feed_text(source))
-    return source if link is None else _followed(source, link)
+        return None
+    link = gbfs.link_to(feed, storage.shown(source), feed_text(source))
+    return None if link is None else _followed(source, feed, link)
 
 
 def feed_text(location: str) -> str:
@@ -31,13 +36,13 @@ def feed_text(location: str) -> str:
             return stream.read()
 
 
-def _followed(source: str, link: str) -> str:
+def _followed(source: str, feed: str, link: str) -> str:
     """A server must not be able to make us read this machine's files or buckets."""
     if storage.is_web(link):
         return link
     if storage.is_url(source) or storage.is_url(link):
         raise InputError(
-            f"{storage.shown(source)} gives station_status as {storage.shown(link)[:200]!r}, which is not "
-            "an http(s) address. Give the address of station_status itself."
+            f"{storage.shown(source)} gives {feed} as {storage.shown(link)[:200]!r}, which is not "
+            f"an http(s) address. Give the address of {feed} itself."
         )
     return str(Path(source).parent / link)

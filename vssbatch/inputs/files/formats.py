@@ -135,13 +135,21 @@ def _as_frame(records: Sequence[json_records.Record], columns: Sequence[str]) ->
 
 def _open_gbfs(name: str, feed: object, all_fields: bool) -> Table:
     cells, updated_at = gbfs.stations_in(name, feed, all_fields)
+    by_kind = [name for name in gbfs.kind_fields(feed) if name not in cells]
 
     def batches(columns: Sequence[str]) -> Iterator[pl.DataFrame]:
-        yield _with_places(cells.lazy().select(columns)).collect()
+        asked = [gbfs.kind_cells(feed, name) for name in by_kind if name in columns]
+        yield _with_places(cells.hstack(asked).lazy().select(columns)).collect()
 
     wider = partial(_open_gbfs, name, feed, True)
     return Table(
-        name, "station", cells.columns, batches, updated_at=updated_at, is_json=True, with_all_fields=wider
+        name,
+        "station",
+        [*cells.columns, *by_kind],
+        batches,
+        updated_at=updated_at,
+        is_json=True,
+        with_all_fields=wider,
     )
 
 

@@ -36,24 +36,61 @@ _FIELDS = [
     "num_bikes_disabled num_vehicles_disabled",
     *("num_docks_available", "num_docks_disabled", "is_installed", "is_renting", "is_returning"),
     "last_reported",
-    "num_ebikes_available",
 ]
+_BY_TYPE = ("vehicle_types_available", "num_bikes_available_types")
+_BY_KIND = ("num_ebikes_available", "num_scooters_available", "num_scooters_unavailable", *_BY_TYPE)
 CLOCK_SKEW_S = 300
 
 
 def is_feed(document: Any) -> bool:
     """Whether it is any file of GBFS, be it one that lists no stations."""
-    data = _data(document)
+    data = data_of(document)
     return "stations" in data or (bool(data) and "ttl" in document)
 
 
 def parse_feed(name: str, text: str) -> tuple[pl.DataFrame, datetime | None]:
-    return stations_in(name, parse_json(name, text), False)
+    feed = parse_json(name, text)
+    cells, updated_at = stations_in(name, feed, False)
+    return cells.with_columns(kind_cells(feed, field) for field in kind_fields(feed)), updated_at
+
+
+def kind_fields(feed: Any) -> list[str]:
+    """The fields that count vehicles by kind, which `stations_in` passes over since few jobs need them."""
+    return [field for field in _BY_KIND if any(field in station for station in data_of(feed)["stations"])]
+
+
+def kind_cells(feed: Any, field: str) -> pl.Series:
+    """Counts by type become one object of JSON, such as {"ebike":4,"mechanical":0}."""
+    values = (station.get(field) for station in data_of(feed)["stations"])
+    return pl.Series(field, list(map(_by_type_text if field in _BY_TYPE else _text, values)), pl.String)
+
+
+def counts_by_type(value: Any) -> dict[str, Any] | None:
+    """The counts as written, from the standard's list, from a list of objects as in Paris, or from one object."""
+    entries = [value] if isinstance(value, dict) else value
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        return None
+    pairs = [
+        pair
+        for entry in entries
+        for pair in (
+            [(entry["vehicle_type_id"], entry.get("count"))] if "vehicle_type_id" in entry else entry.items()
+        )
+    ]
+    counts = {_text(id_) or "": count for id_, count in pairs}
+    return counts if len(counts) == len(pairs) else None
+
+
+def _by_type_text(value: Any) -> str | None:
+    if (counts := counts_by_type(value)) is None:
+        return None if value is None else json.dumps(value)
+    numbers = {id_: int(n) if re.fullmatch("[0-9]{1,9}", str(n)) else n for id_, n in counts.items()}
+    return json.dumps(numbers, sort_keys=True, separators=(",", ":"))
 
 
 def stations_in(name: str, feed: Any, all_fields: bool) -> tuple[pl.DataFrame, datetime | None]:
     """A row for each station, and the time at which the feed was updated."""
-    stations = _data(feed).get("stations")
+    stations = data_of(feed).get("stations")
     if not isinstance(stations, list) or not stations or not all(isinstance(s, dict) for s in stations):
         raise InputError(
             f"{name} has no list of stations at data.stations. "
@@ -84,16 +121,16 @@ def stations_in(name: str, feed: Any, all_fields: bool) -> tuple[pl.DataFrame, d
     return pl.DataFrame(cells), _instant(updated)
 
 
-def status_link(name: str, text: str) -> str | None:
-    """The address of station_status if this is a gbfs.json, and None if it is any other file."""
-    data = _data(parse_json(name, text))
+def link_to(wanted: str, name: str, text: str) -> str | None:
+    """The address of a feed if this is a gbfs.json that lists it. One without station_status is refused."""
+    data = data_of(parse_json(name, text))
     # GBFS 3 has one list of feeds, and earlier versions one for each language.
     groups = [group for group in (data, *data.values()) if isinstance(group, dict)]
     lists = [group["feeds"] for group in groups if isinstance(group.get("feeds"), list)]
     for feed in (feed for feeds in lists for feed in feeds if isinstance(feed, dict)):
-        if feed.get("name") == "station_status" and (url := _text(feed.get("url"))):
+        if feed.get("name") == wanted and (url := _text(feed.get("url"))):
             return url
-    if lists:
+    if lists and wanted == "station_status":
         raise InputError(f"{name} lists no station_status feed. Use the feed of a system that has stations.")
     return None
 
@@ -119,7 +156,7 @@ def check_fresh(name: str, updated_at: datetime | None, max_age_s: float, settin
         )
 
 
-def _data(document: Any) -> dict[str, Any]:
+def data_of(document: Any) -> dict[str, Any]:
     data = document.get("data") if isinstance(document, dict) else None
     return data if isinstance(data, dict) else {}
 

@@ -11,11 +11,15 @@ from vssbatch import storage
 
 @dataclass(frozen=True)
 class Read:
-    """`counts` holds every input row once, as "kept" or under a reason. `notes` are for the user."""
+    """`counts` holds every input row once, as "kept" or under a reason. `notes` are for the user.
+
+    `ignored` is what the file holds that only a job with `[vehicles]` reads.
+    """
 
     frame: pl.DataFrame
     counts: dict[str, int]
     notes: tuple[str, ...] = ()
+    ignored: tuple[str, ...] = ()
 
 
 def tally(kept: int, **reasons: int) -> dict[str, int]:

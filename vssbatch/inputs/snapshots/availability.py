@@ -8,12 +8,14 @@ import polars as pl
 
 from vssbatch.errors import InputError
 from vssbatch.inputs.files.clock import DAY, Clock, clock_of
+from vssbatch.inputs.files.hints import hints_of
 from vssbatch.inputs.files.quality import Read, examples, named, tally
 from vssbatch.inputs.snapshots.batches import DISABLED, snapshot_batches
 from vssbatch.inputs.stations.directory import is_missing
 from vssbatch.inputs.stations.ids import covers, match_ids, note_unlisted, unknown_ids, unmatched_error
 from vssbatch.inputs.stations.spellings import Spellings
 from vssbatch.inputs.stations.station_list import OWN_ID
+from vssbatch.inputs.vehicles.counts import Sorter
 
 _COLUMNS = ["station", "time", "bikes", "docks", "reported_at", "in_service", *DISABLED, "^(electric|other)$"]
 _CHUNK_ROWS = 250_000
@@ -30,6 +32,7 @@ def read_availability(
     `bikes`, `docks`, `disabled_bikes` and `disabled_docks` are Int16. The last three and `reported_at` are
     null where they are not given. A station is `in_service` unless the file says that it is not installed,
     not renting or not taking returns. If `flags` name some of those roles, they alone decide.
+    With `[vehicles]` there are also the `electric` and `other` vehicles among the bikes, as Int16.
     """
     clock, name = clock_of(timezone), named(files)
     notes: list[str] = []
@@ -37,7 +40,10 @@ def read_availability(
     # Feeds and an operator's exports may name the stations differently, so each kind has its own match.
     spellings = {True: Spellings(), False: Spellings()}
     chunks: dict[bool, list[pl.DataFrame]] = defaultdict(list)
-    for rows, is_feed in _coalesced(snapshot_batches(files, stations, notes, flags)):
+    given, ignored = hints_of(files).vehicles, set[str]()
+    sorter = None if given is None else Sorter(given)
+    for batch, is_feed in _coalesced(snapshot_batches(files, stations, notes, flags, ignored)):
+        rows = sorter.sort(batch, batch["station_id"]) if sorter else batch
         counts["malformed_line"] += int(rows["malformed"].sum())
         chunks[is_feed].append(_compact(rows.filter(~pl.col("malformed")), spellings[is_feed], clock))
 
@@ -66,7 +72,8 @@ def read_availability(
         )
     frame = pl.concat(done, rechunk=False)
     note_unlisted(name, pl.concat([part["station"].unique() for part in done]), stations, notes)
-    return Read(frame, tally(frame.height, **counts), tuple(notes))
+    notes += sorter.notes(name, frame) if sorter else []
+    return Read(frame, tally(frame.height, **counts), tuple(notes), ("counts by kind",) * bool(ignored))
 
 
 def with_capacities(stations: Read, availability: pl.DataFrame) -> Read:
@@ -161,7 +168,9 @@ def _in_order(rows: pl.DataFrame, clock: Clock, counts: Counter[str]) -> pl.Data
         placed = pl.concat([rows.filter(~pl.col("doubtful")), _by_order(rows.filter("doubtful"), clock)])
         counts["clock_change"] += rows.height - placed.height
         rows = placed
-    rows = rows.select(_COLUMNS).sort("station", "time", "reported_at", maintain_order=True)
+    # A collector that kept no kinds may have stored the same snapshot.
+    with_kinds = [pl.col("electric").is_not_null()] if "electric" in rows else []
+    rows = rows.select(_COLUMNS).sort("station", "time", "reported_at", *with_kinds, maintain_order=True)
     replaced = pl.all_horizontal(pl.col(c).eq_missing(pl.col(c).shift(-1)) for c in ("station", "time"))
     differs = pl.any_horizontal(pl.col(c).ne_missing(pl.col(c).shift(-1)) for c in ("bikes", "docks"))
     kept = rows.filter(~replaced)

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
@@ -11,13 +11,14 @@ from vssbatch.errors import InputError
 from vssbatch.inputs.files.columns import Layout, meanings
 from vssbatch.inputs.files.hints import hints_of
 from vssbatch.inputs.files.quality import examples
-from vssbatch.inputs.files.strict_tables import FLAGS, MISSING
+from vssbatch.inputs.files.strict_tables import FLAGS, MISSING, without_missing
 from vssbatch.inputs.files.tables import Table, as_text, open_tables
 from vssbatch.inputs.files.text import MALFORMED, PLACE
 from vssbatch.inputs.files.timestamps import decide_day_first, depends_on_order, parse_times
 from vssbatch.inputs.stations import status
 from vssbatch.inputs.stations.counts import shows_closure
 from vssbatch.inputs.stations.ids import ALIAS
+from vssbatch.inputs.vehicles import counts as by_kind
 
 COLLECTED = {"table": "availability"}
 """The metadata that marks the files of `vssbatch collect`."""
@@ -45,12 +46,12 @@ LAYOUT = Layout(
     }
     | dict(status.LAYOUT.roles),
     required=["time", "station_id", "bikes"],
-    first_of_equals=["station_id"],
+    first_of_equals=["station_id", *by_kind.ROLES],
 )
 _WANTED = {
     "time": "a date and time, such as 2023-01-31 17:05:00",
     "reported_at": "a date and time",
-    **dict.fromkeys(_COUNTS, "a count that a station could have"),
+    **dict.fromkeys(_COUNTS + by_kind.COUNTS, "a count that a station could have"),
 } | dict.fromkeys(_FLAG_ROLES, "true or false")
 
 
@@ -77,14 +78,19 @@ class _Faults:
 
 
 def snapshot_batches(
-    files: Sequence[str], stations: pl.DataFrame, notes: list[str], flags: Sequence[str] | None = None
+    files: Sequence[str],
+    stations: pl.DataFrame,
+    notes: list[str],
+    flags: Sequence[str] | None,
+    ignored: set[str],
 ) -> Iterator[tuple[pl.DataFrame, bool]]:
     """Every row of the files in order, and whether its ids are those of a GBFS feed.
 
     Columns: `station_id`, `time`, `reported_at`, `bikes`, `docks`, `disabled_bikes`, `disabled_docks`,
     `in_service` and `malformed`. Times are microseconds since 1970: in UTC where `time_zoned` or
     `reported_at_zoned`, else on the wall clock. What cannot be read is null. A table with a column for each
-    station gives a row for each cell.
+    station gives a row for each cell. With `[vehicles]` the roles that count by kind follow. Without it, those
+    that a table has are added to `ignored`.
     """
     listed = stations.select(
         c for c in stations.columns if c in ("station_id", "name") or c.startswith(ALIAS)
@@ -94,9 +100,12 @@ def snapshot_batches(
     def excused(table: Table) -> bool:
         return _is_wide(table, known) or (table.is_gbfs and {"station_id", "bikes"} <= set(table.columns))
 
-    every = _Faults()
+    every, with_kinds = _Faults(), hints_of(files).vehicles is not None
     with open_tables(files, LAYOUT, notes, excused) as tables:
-        for table in tables:
+        for opened in tables:
+            unread = set() if with_kinds else opened.columns.keys() & by_kind.ROLES.keys()
+            ignored |= unread
+            table = replace(opened, columns={r: c for r, c in opened.columns.items() if r not in unread})
             faults, rows, day_first = _Faults(), 0, table.day_first
             for cells in _cells(table, known):
                 if day_first is None and any(map(depends_on_order, _written_times(cells))):
@@ -104,12 +113,8 @@ def snapshot_batches(
                     day_first = decide_day_first(table.name, written, notes)
                 rows += cells.height
                 is_feed = table.is_gbfs or COLLECTED.items() <= table.metadata.items()
-                yield (
-                    _parsed(
-                        table, cells, bool(day_first), faults, flags, hints_of(files).vehicles is not None
-                    ),
-                    is_feed,
-                )
+                parsed = _parsed(table, cells, bool(day_first), faults, flags)
+                yield parsed.hstack(_by_kind(table, cells, faults)) if with_kinds else parsed, is_feed
             for role in ("time", "bikes"):
                 if 2 * faults.cells[role] > rows:
                     raise InputError(
@@ -210,12 +215,7 @@ def _written_times(cells: pl.DataFrame) -> list[pl.Series]:
 
 
 def _parsed(
-    table: Table,
-    cells: pl.DataFrame,
-    day_first: bool,
-    faults: _Faults,
-    flags: Sequence[str] | None,
-    by_kind: bool,
+    table: Table, cells: pl.DataFrame, day_first: bool, faults: _Faults, flags: Sequence[str] | None
 ) -> pl.DataFrame:
     def constant(value: bool | None, kind: type[pl.DataType]) -> pl.Series:
         return pl.Series([value], dtype=kind).new_from_index(0, cells.height)
@@ -244,13 +244,17 @@ def _parsed(
             **zoned,
         }
     )
-    if by_kind:
-        rows = rows.with_columns(
-            electric=as_counts(cells["electric_bikes"])
-            if "electric_bikes" in cells
-            else constant(None, pl.Int16)
-        )
     return _with_closures(rows) if "disabled_bikes" in values and not flags else rows
+
+
+def _by_kind(table: Table, cells: pl.DataFrame, faults: _Faults) -> list[pl.Series]:
+    absent = pl.repeat(None, cells.height, dtype=pl.Int16, eager=True)
+    counts = [as_counts(cells.get_column(role, default=absent)).alias(role) for role in by_kind.COUNTS]
+    for each in counts:
+        if each.name in cells:
+            faults.add(table, each.name, cells, each)
+    by_type = cells.get_column(by_kind.BY_TYPE, default=absent).cast(pl.String)
+    return [*counts, without_missing(by_type).alias(by_kind.BY_TYPE)]
 
 
 def _with_closures(rows: pl.DataFrame) -> pl.DataFrame:

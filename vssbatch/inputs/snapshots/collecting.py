@@ -71,7 +71,11 @@ def _fetch(source: str, max_age_s: float) -> pl.DataFrame:
     name = storage.shown(source)
     cells, updated_at = gbfs.parse_feed(name, content)
     columns = recognise(name, cells.columns, LAYOUT)
-    rows = _values(name, cells, columns | {"reported_at": "last_reported"})
+    rows = _values(
+        name,
+        cells,
+        columns | {"reported_at": "last_reported", "disabled_scooters": "num_scooters_unavailable"},
+    )
     if rows.drop_nulls(["station_id", "bikes"]).is_empty():
         raise InputError(
             f"{name}: no station has an id and a number of bikes. Give the address of station_status, "
@@ -87,7 +91,7 @@ def _values(name: str, cells: pl.DataFrame, columns: dict[str, str]) -> pl.DataF
     for role in snapshot_folder.SCHEMA.names[1:]:
         absent = pl.repeat(None, cells.height, dtype=pl.String, eager=True)
         written = cells.get_column(columns.get(role, role), default=absent)
-        if role == "station_id":
+        if role in ("station_id", "vehicle_types"):
             values[role] = written
         elif role == "reported_at":
             # Feeds write times such as 0 for a station that never reported, which is no fault.

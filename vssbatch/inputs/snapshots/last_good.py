@@ -37,7 +37,8 @@ def _within(
     rows = rows.select(
         pl.col("station", "bikes", "docks").cast(pl.Int32),
         pl.col("disabled_bikes", "disabled_docks").cast(pl.Int32).fill_null(0),
-        pl.col("^electric$").cast(pl.Int32),
+        pl.col("^(electric|other)$").cast(pl.Int32),
+        tells_disabled=pl.col("disabled_bikes").is_not_null(),
         is_installed=installed,
         is_renting="in_service",
         is_returning="in_service",

@@ -35,10 +35,18 @@ SCHEMA = pa.schema(
             ("is_renting", pa.bool_(), "Whether it rents vehicles out"),
             ("is_returning", pa.bool_(), "Whether it takes returns"),
             ("reported_at", pa.timestamp("us", "UTC"), "When the station last reported to the operator"),
+            ("electric_bikes", pa.int32(), "The feed's num_ebikes_available"),
+            ("scooters", pa.int32(), "The feed's num_scooters_available"),
+            ("disabled_scooters", pa.int32(), "The feed's num_scooters_unavailable"),
+            ("vehicle_types", pa.string(), "The vehicles of each of the feed's types, as an object of JSON"),
         ]
     ],
     metadata={"format_version": str(FORMAT_VERSION), **COLLECTED},
 )
+
+_BY_KIND = SCHEMA.names[10:]
+_PLAIN = pa.schema([field for field in SCHEMA if field.name not in _BY_KIND], SCHEMA.metadata)
+"""That of a file with no counts by kind. So a feed without them has files of one shape, whoever wrote them."""
 
 SETTLING = timedelta(hours=1)
 """How long a day's files stand before they are merged, and then again before the merged ones are removed.
@@ -53,7 +61,9 @@ logger = logging.getLogger("vssbatch")
 def store(folder: str, rows: pl.DataFrame) -> bool:
     """Add one snapshot, which has the columns of `SCHEMA`. False if the folder holds it already."""
     rows, time = _distinct(rows), rows["time"][0]
-    name = f"{time:%Y-%m-%dT%H%M%S}Z-{_digest(rows.write_csv().encode())}.parquet"
+    name = (
+        f"{time:%Y-%m-%dT%H%M%S}Z-{_digest(rows.select(_schema_of(rows).names).write_csv().encode())}.parquet"
+    )
     for entry in _days(folder).get(f"{time:%Y-%m-%d}", []):
         if entry.name == name:
             return False
@@ -121,18 +131,23 @@ def _load(entry: storage.Entry) -> pl.DataFrame | None:
     except (pa.ArrowException, OSError, ValueError):
         problem = "is damaged"
     else:
-        if table.schema.equals(SCHEMA) and SCHEMA.metadata.items() <= (table.schema.metadata or {}).items():
-            return pl.DataFrame(table)
+        is_ours = SCHEMA.metadata.items() <= (table.schema.metadata or {}).items()
+        if is_ours and (table.schema.equals(SCHEMA) or table.schema.equals(_PLAIN)):
+            return pl.concat([pl.DataFrame(SCHEMA.empty_table()), pl.DataFrame(table)], how="diagonal")
         problem = "has another format than this vssbatch writes"
     logger.warning("%s %s, and is left as it is.", storage.shown(entry.location), problem)
     return None
 
 
+def _schema_of(rows: pl.DataFrame) -> pa.Schema:
+    return SCHEMA if any(rows[name].count() for name in _BY_KIND) else _PLAIN
+
+
 def _encoded(rows: pl.DataFrame) -> bytes:
-    buffer = io.BytesIO()
-    with pq.ParquetWriter(buffer, SCHEMA, compression="snappy", write_page_checksum=True) as writer:
+    buffer, schema = io.BytesIO(), _schema_of(rows)
+    with pq.ParquetWriter(buffer, schema, compression="snappy", write_page_checksum=True) as writer:
         for part in rows.iter_slices(500_000):
-            writer.write_table(part.to_arrow().cast(SCHEMA))
+            writer.write_table(part.select(schema.names).to_arrow().cast(schema))
     return buffer.getvalue()
 
 

@@ -13,11 +13,14 @@ from vssbatch.inputs.files.quality import Read, named, tally
 from vssbatch.inputs.files.strict_tables import FLAGS, MISSING, Sheet, without_repeats
 from vssbatch.inputs.files.tables import Table, open_tables
 from vssbatch.inputs.files.timestamps import parse_times
-from vssbatch.inputs.stations.counts import most_at
+from vssbatch.inputs.stations.counts import most_at, shows_closure
 from vssbatch.inputs.stations.ids import index_stations, note_unlisted
 from vssbatch.inputs.stations.labels import labelled
 from vssbatch.inputs.stations.station_list import ID_PATTERNS, OWN_ID
+from vssbatch.inputs.vehicles import counts as by_kind
+from vssbatch.inputs.vehicles import words
 
+DISABLED_BIKES, TYPES = "disabled bikes that could be collected", "several vehicle types"
 _FLAGS = ["is_installed", "is_renting", "is_returning"]
 _COUNTS = ["bikes", "docks", "disabled_bikes", "disabled_docks"]
 _VALUES = [*_COUNTS, *_FLAGS]
@@ -29,13 +32,13 @@ LAYOUT = Layout(
         "docks": ["dock available id? count? bike?", "dock"],
         "disabled_bikes": ["bike disabled id? count?"],
         "disabled_docks": ["dock disabled id? count?"],
-        "electric_bikes": ["=(num )?e ?bikes?( available)?"],
         "is_installed": ["installed station?"],
         "is_renting": ["renting"],
         "is_returning": ["returning"],
-    },
+    }
+    | by_kind.ROLES,
     required=["station_id", "bikes"],
-    first_of_equals=["station_id"],
+    first_of_equals=["station_id", *by_kind.ROLES],
 )
 
 
@@ -45,10 +48,11 @@ def read_status(files: Sequence[str], stations: pl.DataFrame) -> Read:
     `reported_at` is the time of the feed, and `last_reported` the station's own, if it has a zone.
     Those and `docks` are null where they are not given; nothing is disabled and every flag is
     true unless the file says otherwise. Bikes may exceed the capacity. A value that is unreadable or
-    impossible is noted, and read as not given.
+    impossible is noted, and read as not given. With `[vehicles]` there are also the `electric` and `other`
+    vehicles among the bikes, and `tells_disabled`.
     """
     notes: list[str] = []
-    name = named(files)
+    name, given = named(files), hints_of(files).vehicles
     with open_tables(files, LAYOUT, notes) as tables:
         parts = [(_read(table), table.is_gbfs) for table in tables]
     rows = pl.concat([part for part, _ in parts])
@@ -56,7 +60,7 @@ def read_status(files: Sequence[str], stations: pl.DataFrame) -> Read:
     known = index_stations(
         name, rows, ["station"], stations, notes, prefer=OWN_ID if is_gbfs else "station_id"
     )
-    known = _possible(name, known, stations, notes)
+    known = _possible(name, known, stations, notes, given is not None)
     filled = known.drop_nulls("bikes")
     impossible = known.height - filled.height - known["written bikes"].null_count()
     if filled.is_empty():
@@ -81,10 +85,22 @@ def read_status(files: Sequence[str], stations: pl.DataFrame) -> Read:
         impossible_count=impossible,
         repeated=filled.height - frame.height,
     )
-    kinds = [] if hints_of(files).vehicles is None else [pl.col("electric").clip(0, "bikes")]
-    return Read(
-        frame.select("station", *_VALUES, "reported_at", "last_reported", *kinds), counts, tuple(notes)
-    )
+    columns, sorter = ["station", *_VALUES, "reported_at", "last_reported"], by_kind.Sorter(given or {})
+    frame = sorter.sort(frame, stations["station_id"].gather(frame["station"]))
+    if given is None:
+        return Read(frame.select(columns), counts, tuple(notes), _ignored(frame, len(sorter.in_use)))
+    notes += sorter.notes(name, frame)
+    return Read(frame.select(*columns, "electric", "other", "tells_disabled"), counts, tuple(notes))
+
+
+def _ignored(rows: pl.DataFrame, types: int) -> tuple[str, ...]:
+    electric, other = pl.col("electric"), pl.col("other")
+    sums = rows.select(classic=pl.col("bikes") - other - electric, electric=electric, other=other).sum()
+    found = words.ignored_among([words.CODES[each.name] for each in sums if each.item()])
+    if not found and types > 1 and not by_kind.tells_kinds(rows) and by_kind.has_bikes(rows):
+        found = (TYPES,)
+    has_disabled = rows["disabled_bikes"].sum() and not rows.select(shows_closure("bikes")).item()
+    return found + (DISABLED_BIKES,) * bool(has_disabled)
 
 
 def is_station_list(location: str) -> bool:
@@ -96,12 +112,16 @@ def is_station_list(location: str) -> bool:
     return "lat" in cells.columns and "num_bikes_available" not in cells.columns
 
 
-def _possible(name: str, rows: pl.DataFrame, stations: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
+def _possible(
+    name: str, rows: pl.DataFrame, stations: pl.DataFrame, notes: list[str], with_kinds: bool
+) -> pl.DataFrame:
     """Nobody can edit a live feed, so an odd value costs only itself."""
     capacity = stations["capacity"].gather(rows["station"])
     most = most_at(capacity)
-    rows = rows.with_columns(pl.when(pl.col(role) <= most).then(role).cast(pl.Int32) for role in _COUNTS)
-    for role in _VALUES:
+    rows = rows.with_columns(
+        pl.when(pl.col(role) <= most).then(role).cast(pl.Int32) for role in [*_COUNTS, *by_kind.COUNTS]
+    )
+    for role in _VALUES + by_kind.COUNTS * with_kinds:
         odd = rows.filter(pl.col(role).is_null(), pl.col(f"written {role}").is_not_null())
         if odd.height:
             outcome = "Those stations count as having no status" if role == "bikes" else "It is read as empty"
@@ -115,7 +135,9 @@ def _possible(name: str, rows: pl.DataFrame, stations: pl.DataFrame, notes: list
             "They are planned as reported: check those counts and capacities."
         )
     return rows.with_columns(
-        pl.col("disabled_bikes", "disabled_docks").fill_null(0), pl.col(_FLAGS).fill_null(True)
+        pl.col("disabled_bikes", "disabled_docks").fill_null(0),
+        pl.col(_FLAGS).fill_null(True),
+        tells_disabled=pl.col("disabled_bikes").is_not_null(),
     )
 
 
@@ -141,8 +163,8 @@ def _read(table: Table) -> pl.DataFrame:
     zoned = times["time"].set(~times["zoned"].fill_null(False), None)
     return sheet.frame(
         sheet.ids("station_id").alias("station"),
-        *(column for role in _VALUES for column in _values(sheet, role)),
-        _values(sheet, "electric_bikes")[0].cast(pl.Int32).alias("electric"),
+        *(column for role in [*_VALUES, *by_kind.COUNTS] for column in _values(sheet, role)),
+        sheet.text(by_kind.BY_TYPE),
         times["time"].alias("last_written"),
         zoned.cast(pl.Datetime("us", "UTC")).alias("last_reported"),
     ).with_columns(reported_at=pl.lit(table.updated_at, pl.Datetime("us", "UTC")))

@@ -13,6 +13,7 @@ import polars as pl
 from vssbatch import storage
 from vssbatch.inputs.files.clock import clock_of
 from vssbatch.inputs.files.hints import Hinted, hints_of
+from vssbatch.inputs.files.tables import Table, as_text
 from vssbatch.inputs.stations.directory import Directory, is_missing
 from vssbatch.inputs.stations.positions import Snap
 from vssbatch.inputs.stations.spellings import Spellings
@@ -25,7 +26,8 @@ from vssbatch.inputs.trips.ends import snapped
 class Digested:
     """`tables` has each one's name and its header over the stations, and `tables_per_file` how many each file holds.
 
-    `known` is the spelling of each code.
+    `known` is the spelling of each code. Without `[vehicles]`, `sampled` has the words for vehicles in the
+    first rows of the last file.
     """
 
     tables: list[tuple[str, str]] = field(default_factory=list)
@@ -33,6 +35,7 @@ class Digested:
     digests: list[Digest] = field(default_factory=list)
     known: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    sampled: list[str] = field(default_factory=list)
 
 
 def blank_ids(stations: pl.DataFrame) -> list[str]:
@@ -49,12 +52,21 @@ def digest_files(files: Sequence[str], timezone: str, snap: Snap | None, listed:
         before = len(found.tables)
         for table, batches in trip_tables(file, timezone, columns, found.notes):
             number = len(found.tables)
+            if hints.vehicles is None and number == before and file[0] == files[-1]:
+                found.sampled = _vehicle_words(table)
             found.digests += (
                 digest(number, snapped(b, snap, listed), spellings, clock, hints) for b in batches
             )
             found.tables.append((table.name, station_header(table)))
         found.tables_per_file.append(len(found.tables) - before)
     return found
+
+
+def _vehicle_words(table: Table) -> list[str]:
+    if column := table.columns.get("bike_type"):
+        for batch in table.batches([column]):
+            return as_text(batch[column].unique()).drop_nulls().sort().head(100).to_list()
+    return []
 
 
 def joined(parts: Iterable[Digested]) -> Digested:
@@ -76,6 +88,7 @@ def joined(parts: Iterable[Digested]) -> Digested:
         whole.tables += part.tables
         whole.tables_per_file += part.tables_per_file
         whole.notes += part.notes
+        whole.sampled = part.sampled
     whole.known = list(code_of)
     return whole
 

@@ -31,7 +31,7 @@ class Digest:
 
     `brief` and `excluded` are rows: those under the shortest trip, and those of the `riders` that are left out.
     `places` is a sample of the ends' `code`, `lat` and `lon`. `times` changes with any start or end.
-    With `[vehicles]`, `kind` is each row's, and `vehicles` counts the operator's words for them.
+    With `[vehicles]`, `kind` is each row's, and `vehicles` are the operator's words for them.
     """
 
     table: int
@@ -48,7 +48,7 @@ class Digest:
     rounding_s: int
     times: int
     kind: NDArray[np.int8] | None = None
-    vehicles: dict[str, int] | None = None
+    vehicles: list[str] | None = None
 
 
 def digest(table: int, batch: pl.DataFrame, spellings: Spellings, clock: Clock, hints: Hints) -> Digest:
@@ -69,7 +69,7 @@ def digest(table: int, batch: pl.DataFrame, spellings: Spellings, clock: Clock, 
     kind, vehicles = None, None
     if hints.vehicles is not None:
         kind = kinds_of(batch["bike_type"], hints.vehicles)
-        vehicles = dict(sorted(batch["bike_type"].drop_nulls().value_counts().rows()))
+        vehicles = batch["bike_type"].unique().drop_nulls().sort().to_list()
     return Digest(
         table=table,
         origin=codes[0],

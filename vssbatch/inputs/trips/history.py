@@ -24,7 +24,7 @@ from vssbatch.inputs.trips.ends import NOT_LISTED, Ends, match_ends, snapped
 from vssbatch.inputs.trips.hours import partial_days
 from vssbatch.inputs.trips.repeats import later_copies
 from vssbatch.inputs.trips.rounding import rounding_s, spread_us
-from vssbatch.inputs.trips.survey_notes import clock_notes, left_out_notes, station_notes
+from vssbatch.inputs.trips.survey_notes import clock_notes, left_out_notes, station_notes, vehicle_notes
 from vssbatch.inputs.vehicles import words
 
 _DAYS = LATEST // DAY + 3
@@ -78,6 +78,8 @@ class TripSurvey:
     """The positions of tests, and of the trips of riders and vehicles that are left out."""
     kinds: dict[str, int] = field(default_factory=dict)
     """With `[vehicles]`, the kept trips that are "classic" and "electric". Empty if the files do not tell."""
+    ignored: tuple[str, ...] = ()
+    """Without `[vehicles]`, the kinds that a sample of the trips shows."""
 
 
 def survey_trips(
@@ -111,8 +113,7 @@ def survey_digested(
     rows_in = [0] * len(files)
     days_in: list[set[int]] = [set() for _ in files]
     by_kind = np.zeros((2, _DAYS), np.int64)
-    # A system that has no bikes, such as one of cars, is planned as it is.
-    has_bikes = any(d.kind is not None and (d.kind != words.OTHER).any() for d in digests)
+    has_bikes = hints.vehicles is not None and _has_bikes(digests)
     for each, copied in zip(digests, later_copies(digests), strict=True):
         kept, station = each.verdict == KEPT, ends.stations[each.table]
         tests = each.brief[station[each.origin[each.brief]] == station[each.destination[each.brief]]]
@@ -148,6 +149,9 @@ def survey_digested(
         raise InputError(f"{named(files)}: no trip is left. {' '.join(left_out)}")
     days = np.flatnonzero(per_day)
     classic, electric = by_kind[:, days].sum(axis=1).tolist()
+    if hints.vehicles is not None:
+        unknown = int(per_day.sum()) - classic - electric if classic + electric else 0
+        notes += vehicle_notes(digests, hints.vehicles, counts["other_vehicle"], unknown)
     del counts["kept"]
     return TripSurvey(
         files=Hinted(tuple(files), hints),
@@ -167,7 +171,15 @@ def survey_digested(
         exceptions=ends.exceptions if any(ends.exceptions) else (),
         no_demand=np.sort(np.concatenate(no_demand)),
         kinds={"classic": classic, "electric": electric} if classic + electric else {},
+        ignored=words.ignored_among({words.kind_of(word, {}) for word in digested.sampled}),
     )
+
+
+def _has_bikes(digests: Sequence[Digest]) -> bool:
+    """A system of cars is planned as it is, be there a few trips that do not say what they were made in."""
+    kinds = [each.kind for each in digests if each.kind is not None]
+    others, unknown = (sum(int((k == kind).sum()) for k in kinds) for kind in (words.OTHER, words.UNKNOWN))
+    return unknown >= others or any((each >= 0).any() for each in kinds)
 
 
 def _judge_stations(digests: Sequence[Digest], ends: Ends, stations: int) -> None:

@@ -1,7 +1,7 @@
 """What a survey tells the user about a trip history."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -9,10 +9,12 @@ import polars as pl
 
 from vssbatch.inputs.files.hints import Hints
 from vssbatch.inputs.files.quality import examples
+from vssbatch.inputs.files.strict_tables import MISSING
 from vssbatch.inputs.stations.positions import SNAP_M, Snap, moved_note
 from vssbatch.inputs.trips.digests import KEPT, Digest
 from vssbatch.inputs.trips.ends import Ends
 from vssbatch.inputs.trips.hours import clock_doubt
+from vssbatch.inputs.vehicles.words import OTHER, given_kind, kind_of, word_notes
 
 
 def station_notes(
@@ -59,6 +61,23 @@ def clock_notes(names: Sequence[str], digests: Sequence[Digest], timezone: str) 
     if step_s := max(each.rounding_s for each in digests):
         notes.append(
             f"Start times are rounded to {step_s // 60} minutes. They are taken to be rounded down, and spread evenly."
+        )
+    return notes
+
+
+def vehicle_notes(
+    digests: Sequence[Digest], given: Mapping[str, str], others: int, unknown: int
+) -> list[str]:
+    words = {word for each in digests for word in each.vehicles or () if word.strip().lower() not in MISSING}
+    kinds = {word: kind_of(word, given) for word in sorted(words)}
+    guessed = {word: kind for word, kind in kinds.items() if given_kind(word, given) is None}
+    notes = [f"In the trips, {note}" for note in word_notes(guessed, "bike types")]
+    if others:
+        names = examples(word for word, kind in kinds.items() if kind == OTHER)
+        notes.append(f"{others:,} trips on {names} were left out, since only bikes are planned for.")
+    if unknown:
+        notes.append(
+            f"{unknown:,} trips do not say whether the bike was electric. They count as demand all the same."
         )
     return notes
 

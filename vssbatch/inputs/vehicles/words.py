@@ -1,13 +1,14 @@
 """What operators call their vehicles."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from vssbatch.inputs.files.columns import plain
+from vssbatch.inputs.files.quality import examples
 
 CLASSIC, ELECTRIC, UNKNOWN, OTHER = 0, 1, -1, -2
 """The first three are the simulator's numbers. `OTHER` is a vehicle that is not planned for."""
@@ -23,25 +24,32 @@ _WORDS = [
     (CLASSIC, r"\b(non|not|no|sans|sin|nicht) ?(el|e ?bike|assist|asist)|unassisted"),
     (
         ELECTRIC,
-        r"ele[ckt]?tr[iyo]|pedelec|assist|asistid|sahko|elcykel|elsykkel|電動|电动|전기|электр"
-        r"|(\b|pbsc)e ?(bikes?|bicycle|bici|velo|rad|fiets|fit)\b|\b(vae|boost|cosmo|astro)\b",
+        r"ele[ckt]?tr[iyo]|pedelec|assist|asistid|sahko|elcykel|elsykkel|電動|电动|электр"
+        r"|(\b|pbsc)e ?(bikes?|bicycle|bici|velo|rad|fiets|fit)\b|\b(vae|boost)\b",
     ),
     (
         CLASSIC,
         r"\bcl[a]ss?i[cq]|klass?i|docked|me[ck]+h?ani|standard|estandar|regular|normal|conven[tc]ional"
-        r"|tradi[tcz]ional|muscula|muscola|manual|acoustic|human|\b(pedal|iconic|fit)\b",
+        r"|tradi[tcz]ional|muscula|muscola|manual|acoustic|human|\b(pedal|iconic|fit|smart)\b"
+        r"|(bike|bicycle|velo|bici|bicicleta|fahrrad|fiets)s?$",
     ),
 ]
+_BEYOND_DOUBT = r"(pbsc )?(classic|docked|mechanical|standard|electric|e)? ?(bike|scooter)?(?<!^bike)"
+MIXED, OTHERS = "e-bikes", "scooters or other vehicles that count as bikes"
 
 
-def kind_of(word: str, given: Mapping[str, str]) -> int:
-    """`given` has the names of the kinds of some words or ids, and comes first."""
+def given_kind(word: str, given: Mapping[str, str]) -> int | None:
+    """`given` has the names of the kinds of some words or ids. Case and punctuation matter only to break a tie."""
     if (name := given.get(word.strip())) is not None:
         return CODES[name]
     spelt = plain(word)
-    for key, name in given.items():
-        if spelt and plain(key) == spelt:
-            return CODES[name]
+    return next((CODES[name] for key, name in given.items() if spelt and plain(key) == spelt), None)
+
+
+def kind_of(word: str, given: Mapping[str, str]) -> int:
+    if (kind := given_kind(word, given)) is not None:
+        return kind
+    spelt = plain(word)
     return next((kind for kind, pattern in _WORDS if re.search(pattern, spelt)), UNKNOWN)
 
 
@@ -50,3 +58,30 @@ def kinds_of(words: pl.Series, given: Mapping[str, str]) -> NDArray[np.int8]:
     if not known:
         return np.full(len(words), UNKNOWN, np.int8)
     return words.replace_strict(known, default=UNKNOWN, return_dtype=pl.Int8).to_numpy()
+
+
+def word_notes(kinds: Mapping[str, int], what: str) -> list[str]:
+    """On the words whose kind nobody has given: those that are not known, and those that leave room for doubt."""
+    notes, remedy = [], "`types` in [vehicles]"
+    if unknown := sorted(word for word, kind in kinds.items() if kind == UNKNOWN):
+        notes.append(
+            f"the kind of the {what} {examples(unknown)} is not known. Name the feed's `vehicle_types` in [city], "
+            f'or say under {remedy} whether each is "classic", "electric" or "other".'
+        )
+    doubtful = sorted(word for word in kinds if not re.fullmatch(_BEYOND_DOUBT, plain(word)))
+    taken = [
+        f"{examples(own)} for {name}"
+        for name, code in CODES.items()
+        if (own := [word for word in doubtful if kinds[word] == code])
+    ]
+    if taken:
+        notes.append(
+            f"going by their names, the {what} are taken: {'; '.join(taken)}. {remedy} corrects that."
+        )
+    return notes
+
+
+def ignored_among(kinds: Collection[int]) -> tuple[str, ...]:
+    """What is lost by taking vehicles of these kinds for one."""
+    has_bikes = CLASSIC in kinds or ELECTRIC in kinds
+    return (MIXED,) * (CLASSIC in kinds and ELECTRIC in kinds) + (OTHERS,) * (has_bikes and OTHER in kinds)

@@ -10,6 +10,7 @@ from vssbatch.earth import distances_m
 from vssbatch.inputs.files.quality import Read
 from vssbatch.inputs.snapshots.availability import read_availability, with_capacities
 from vssbatch.inputs.snapshots.outages import moments_a_snapshot, outages
+from vssbatch.inputs.vehicles.counts import tells_kinds, without_others
 from vssbatch.models.arrays import Ints
 from vssbatch.models.demand import Demand
 from vssbatch.models.hidden_demand import correct
@@ -37,10 +38,11 @@ class Availability:
     """The stations, by the list's own id, that it gives no capacity."""
     has_kinds: bool = False
     """Whether, with `[vehicles]`, any snapshot says how many of its bikes are `electric`."""
+    ignored: tuple[str, ...] = ()
 
     def snapshots(self) -> pl.DataFrame:
-        """The rows of `read_availability`. Call it within a task."""
-        return read_availability(self.files.hinted, self.stations.frame, self.timezone).frame
+        """The rows of `read_availability`, without the vehicles that are not planned for. Call it within a task."""
+        return without_others(read_availability(self.files.hinted, self.stations.frame, self.timezone).frame)
 
 
 def survey_availability(files: Files, timezone: str, stations: Read) -> Availability:
@@ -50,9 +52,11 @@ def survey_availability(files: Files, timezone: str, stations: Read) -> Availabi
         .len("trips")
         .sort("date")
     )
-    has_kinds = "electric" in read.frame and read.frame["electric"].count() > 0
+    has_kinds = tells_kinds(read.frame)
     sized = with_capacities(stations, read.frame)
-    return Availability(files, timezone, sized, read.counts, read.notes, days, has_kinds=has_kinds)
+    return Availability(
+        files, timezone, sized, read.counts, read.notes, days, has_kinds=has_kinds, ignored=read.ignored
+    )
 
 
 def status_at(availability: Availability, at: dt.datetime) -> pl.DataFrame:
@@ -62,6 +66,7 @@ def status_at(availability: Availability, at: dt.datetime) -> pl.DataFrame:
         pl.col("station", "bikes", "docks").cast(pl.Int32),
         pl.col("disabled_bikes", "disabled_docks").cast(pl.Int32).fill_null(0),
         pl.col("^electric$").cast(pl.Int32),
+        tells_disabled=pl.col("disabled_bikes").is_not_null(),
         is_installed="in_service",
         **dict.fromkeys(("is_renting", "is_returning"), True),
     )

@@ -21,6 +21,7 @@ from vssbatch.results.catalog import completed_runs, open_run
 from vssbatch.results.common import STATUS_CHECKS
 from vssbatch.steps.city.availability import Availability
 from vssbatch.steps.city.settings import CitySettings
+from vssbatch.steps.city.vehicles import Ignored
 from vssbatch.steps.kit.input_files import Files, find_files
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Stations
@@ -114,6 +115,7 @@ def _reported(job: Job, patterns: list[str], settings: CitySettings, gate: Gate)
                 f"{name} is refused as broken: {fault}. Check the status or, if it is right, change that key."
             )
     job.count("status", read.counts, read.notes)
+    job.put(Ignored("status", read.ignored))
     if (own := job.get(Stations).own_rows(rows, "station").height) < rows.height:
         job.count_kept("status", {"kept": own, "outside_cluster": rows.height - own})
     if is_live and job.service_day and job.service_day.is_past:

@@ -105,6 +105,9 @@ class CitySettings(Settings):
     """Refuse to plan a coming day from trips that end more days before it than this. Default: only warn, after 7."""
     availability: Locations | None = None
     """The stations' history: what `vssbatch collect` writes, or a table of time, station_id, bikes, docks."""
+    vehicle_types: Locations | None = None
+    """For [vehicles]: GBFS vehicle_types. Default: the one that the gbfs.json of `status` lists, or a
+    vehicle_types.json in the folder of a status file."""
     weather: Locations | None = None
     """By the hour or by the day. It feeds [forecast], and scales a nightly run's demand if it covers that day."""
     streets: Locations | None = None

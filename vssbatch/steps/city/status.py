@@ -10,9 +10,9 @@ import polars as pl
 
 from vssbatch.inputs.stations.counts import is_locked, most_at, reopened, shows_closure, usable_docks
 from vssbatch.inputs.stations.gate import Gate, Measures
+from vssbatch.inputs.vehicles.counts import without_others
 from vssbatch.models.arrays import Bools, Ints
 from vssbatch.models.city import City
-from vssbatch.models.kinds import evenly
 from vssbatch.models.simulation import build_network, final_bikes
 from vssbatch.models.simulation.street import DAY_S
 from vssbatch.results.common import STATUS_CHECKS
@@ -20,6 +20,7 @@ from vssbatch.steps.city.availability import Availability, status_at
 from vssbatch.steps.city.feed import Status, gate_of, is_gated, tonights_status
 from vssbatch.steps.city.settings import CitySettings, DerivedStatus
 from vssbatch.steps.city.step import need_history
+from vssbatch.steps.city.vehicles import electric_tonight, note_ignored
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import History, Inventory, Stations, Tonight
 from vssbatch.steps.kit.recorded_days import recorded_days
@@ -65,12 +66,13 @@ class StatusStep(Step[CitySettings]):
             self._reported = replace(self._accept(job, found, False), taken_at=at)
         elif status.replay not in (history := need_history(job)).survey.days["date"]:
             raise job.refuse("city.status.replay", f"no trip was recorded on that day; {history.span()}.")
+        note_ignored(job)
 
     def _accept(self, job: Job, status: Status, gated: bool) -> Tonight:
         stations, now = job.get(Stations), dt.datetime.now(dt.UTC)
         at = status.taken_at or now
         self._record(job, status, self._gate.measure(status.rows, stations.whole["capacity"], at), gated)
-        rows = stations.own_rows(status.rows, "station")
+        rows = stations.own_rows(without_others(status.rows), "station")
         tonight = _tonight(job, rows)
         if gated:
             tonight.is_open[_left_alone(job, rows, self._gate, at)] = False
@@ -148,6 +150,8 @@ def _reopened(job: Job, rows: pl.DataFrame) -> pl.DataFrame:
                 f"for the night. Those {what} are taken to work in the morning, though some may be broken."
             )
             rows = reopened(rows, what)
+            if what == "bikes" and "electric" in rows:
+                rows = rows.with_columns(rows["electric"].set(locked, None))
     return rows
 
 
@@ -178,24 +182,10 @@ def _tonight(job: Job, rows: pl.DataFrame) -> Tonight:
     disabled = np.zeros_like(bikes)
     # A station may report more disabled bikes than it has docks for, and collecting those would free none.
     disabled[listed] = np.minimum(rows["disabled_bikes"].to_numpy(), (stations.capacity - usable)[listed])
-    electric = _electric(job, rows, bikes)
-    return Tonight(bikes, is_open, electric=electric, disabled=disabled if disabled.any() else None)
-
-
-def _electric(job: Job, rows: pl.DataFrame, bikes: Ints) -> Ints | None:
-    told = rows.drop_nulls("electric")
-    if told.is_empty():
-        return None
-    at, electric = told["station"].to_numpy(), np.zeros_like(bikes)
-    electric[at] = told["electric"].to_numpy()
-    if len(rest := np.setdiff1d(np.flatnonzero(bikes), at)):
-        share = electric.sum() / max(bikes[at].sum(), 1)
-        electric[rest] = evenly(bikes[rest], share)
-        job.assume(
-            f"The status does not say how many bikes are electric at {len(rest):,} stations "
-            f"({job.get(Stations).some(rest)}). They take the others' share, {share:.0%}."
-        )
-    return electric
+    electric = electric_tonight(job, rows, bikes)
+    return Tonight(
+        bikes, is_open, electric=electric, disabled=disabled if rows["tells_disabled"].any() else None
+    )
 
 
 def _is_working(job: Job, rows: pl.DataFrame) -> Bools:

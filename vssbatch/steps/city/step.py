@@ -26,6 +26,7 @@ from vssbatch.steps.city.availability import Availability, survey_availability
 from vssbatch.steps.city.feed import is_gated, may_fall_back, read_feed
 from vssbatch.steps.city.settings import CitySettings
 from vssbatch.steps.city.trips import read_history
+from vssbatch.steps.city.vehicles import Ignored, learn_types, note_ignored
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import History, Inventory, Stations, Weather
 from vssbatch.steps.kit.step import Step
@@ -62,6 +63,7 @@ class CityStep(Step[CitySettings]):
             raise job.refuse("city.stations", "is missing. Name the list of stations in [city].")
         if (settings.trips or settings.availability) and "timezone" not in settings.model_fields_set:
             raise job.refuse("city.timezone", 'a history needs the city\'s zone, such as "America/New_York".')
+        learn_types(job, settings)
         stations, availability = self._with_capacities(job, settings.stations)
         history = self._history(job, stations)
         if (idle := self._idle(job, stations, history)).any():
@@ -80,11 +82,13 @@ class CityStep(Step[CitySettings]):
         job.count("stations", stations.counts, stations.notes)
         if availability:
             job.count("availability", availability.counts, availability.notes)
+            job.put(Ignored("availability", availability.ignored))
         self._found = f"{stations.frame.height:,} stations with {stations.frame['capacity'].sum():,} docks"
         if history:
             counts = history.survey.counts
             job.count("trips", counts, history.survey.notes)
             job.put(history)
+            job.put(Ignored("trips", history.survey.ignored))
             if not set(stations.frame["station_id"]) <= set(stations.frame[OWN_ID]):
                 job.assume(
                     "Results name the stations as the trips do, not by the first id of the station list."
@@ -93,6 +97,8 @@ class CityStep(Step[CitySettings]):
         if settings.weather:
             self._weather(job, settings.weather)
         job.put(Stations(stations.frame))
+        if settings.status is None:
+            note_ignored(job)
 
     def _weather(self, job: Job, patterns: list[str]) -> None:
         """Every step can do without it, so a provider that is down or sends nonsense costs only a warning."""
