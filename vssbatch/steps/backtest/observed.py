@@ -1,15 +1,17 @@
 """What really happened at the stations: when they were empty or full, and what the operator moved."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from vssbatch.inputs.files.clock import DAY, SECOND, clock_of, day_numbers
-from vssbatch.models.arrays import Floats, Ints
+from vssbatch.models.arrays import Bools, Floats, Ints
+from vssbatch.models.kinds import ELECTRIC
+from vssbatch.models.operator_kinds import electric_at, electric_gains
 from vssbatch.models.operator_moves import Moves, Record, estimate_lag, infer_moves, state_at
-from vssbatch.models.simulation.street import DAY_S, EMPTY, FULL
+from vssbatch.models.simulation.street import DAY_S, EMPTY, FULL, NO_ELECTRIC
 from vssbatch.results.schema import DATE, INSTANT, INTEGER, STATION_ID, Column, Table, text
 from vssbatch.steps.city.availability import GOOD_COVERAGE, Availability
 from vssbatch.steps.city.records import THINNED_S, read_records
@@ -46,7 +48,8 @@ class Observed:
 
     changes: pl.DataFrame
     """In order of `day` and `time_s`: `station`, the working bikes `moved` to it and `mended` at it, and its
-    usable `docks` from then on."""
+    usable `docks` from then on. With kinds, `electric` is its gain in e-bikes, which may be in exchange for classic
+    ones."""
     bikes: Ints
     """[day, station]: working bikes at the midnight that begins the day, or -1 if unknown."""
     docks: Ints
@@ -54,7 +57,7 @@ class Observed:
     times_s: Floats
     """When the stations were seen, from the first midnight: at most once in each ten minutes of the clock."""
     levels: Ints
-    """[moment, station]: the bits `EMPTY` and `FULL`, or -1 if not seen or out of service."""
+    """[moment, station]: the bits `EMPTY`, `FULL` and, with kinds, `NO_ELECTRIC`; or -1 if not seen or out of service."""
     lag_s: float
     covered: float
     """The share of station-time between usable snapshots that are at most `LONG_GAP_S` apart."""
@@ -65,6 +68,10 @@ class Observed:
     """The origin, destination and end of each trip that is under way at the first midnight."""
     moves: pl.DataFrame
     """The rows of `OPERATOR_MOVES`, with `station` for `station_id`."""
+    electric: Ints | None = None
+    """If trips and snapshots both tell kinds: the e-bikes among `bikes`, or -1 if unknown."""
+    under_way_kind: Ints | None = None
+    """Likewise, the kind of each of `under_way`; classic where the trip does not say."""
 
 
 def observe(
@@ -89,7 +96,7 @@ def observe(
     usable = intervals.filter(~pl.col("is_gap"), pl.col("until_s") > 0, pl.col("from_s") < span_s)
     covered_s = (usable["until_s"].clip(0, span_s) - usable["from_s"].clip(0, span_s)).sum()
     explained = usable.filter("has_riders").select(pl.col("is_explained").mean().fill_null(np.nan)).item()
-    return Observed(
+    observed = Observed(
         _changes(timed, span_s),
         bikes,
         docks,
@@ -100,6 +107,15 @@ def observe(
         any((record.disabled >= 0).any() for record in records),
         (under_way["origin"].to_numpy(), under_way["destination"].to_numpy(), under_way["end_s"].to_numpy()),
         _table(intervals, timed, dates, availability.timezone),
+    )
+    if "kind" not in trips:
+        return observed
+    timed, electric = _with_electric(records, moves, timed, midnights_s)
+    return replace(
+        observed,
+        changes=_changes(timed, span_s),
+        electric=np.minimum(electric, bikes),
+        under_way_kind=(under_way["kind"] == ELECTRIC).cast(pl.Int8).to_numpy(),
     )
 
 
@@ -172,6 +188,26 @@ def _timed(station: int, record: Record, moves: Moves) -> pl.DataFrame:
     ).with_columns(station=pl.lit(station, pl.Int32))
 
 
+def _with_electric(
+    records: list[Record], moves: list[Moves], timed: pl.DataFrame, midnights_s: Floats
+) -> tuple[pl.DataFrame, Ints]:
+    """`timed` with the gains in e-bikes, some in rows of their own, and the e-bikes [midnight, station]."""
+    changed, parts, electric = timed.partition_by("station", as_dict=True), [], []
+    for station, (record, found) in enumerate(zip(records, moves, strict=True)):
+        own, retimed = changed.get((station,), timed.clear()), record._replace(seen_s=found.seen_s)
+        at_s, gains = electric_gains(
+            retimed, own["at_s"].to_numpy(), (own["moved"] + own["mended"]).to_numpy()
+        )
+        electric.append(electric_at(retimed, at_s, gains, midnights_s, LONG_GAP_S))
+        docks = np.append(record.docks[:1], own["docks"])[np.searchsorted(own["at_s"], at_s, side="right")]
+        rows = pl.DataFrame({"at_s": at_s, "docks": docks, "electric": gains})
+        parts.append(rows.with_columns(station=pl.lit(station, pl.Int32)))
+    rows = pl.concat([timed, pl.concat(parts)], how="diagonal").group_by("station", "at_s")
+    return rows.agg(pl.col("moved", "mended", "electric").sum(), pl.col("docks").first()), np.array(
+        electric
+    ).T
+
+
 def _changes(timed: pl.DataFrame, span_s: int) -> pl.DataFrame:
     return (
         timed.sort("at_s", "station")
@@ -183,6 +219,7 @@ def _changes(timed: pl.DataFrame, span_s: int) -> pl.DataFrame:
             "moved",
             "mended",
             "docks",
+            "^electric$",
         )
     )
 
@@ -194,7 +231,9 @@ def _levels(records: list[Record], span_s: int) -> tuple[Floats, Ints]:
             {
                 "station": np.full(len(record.seen_s), station),
                 "seen_s": record.seen_s,
-                "level": EMPTY * (record.bikes == 0) + FULL * (record.bikes >= record.docks),
+                "level": EMPTY * (record.bikes == 0)
+                + FULL * (record.bikes >= record.docks)
+                + NO_ELECTRIC * _lacks_electric(record),
             }
         )
         for station, record in enumerate(records)
@@ -205,6 +244,10 @@ def _levels(records: list[Record], span_s: int) -> tuple[Floats, Ints]:
     levels = np.full((len(times_s), len(records)), -1, np.int8)
     levels[seen["moment"].to_numpy(), seen["station"].to_numpy()] = seen["level"].to_numpy()
     return times_s, levels
+
+
+def _lacks_electric(record: Record) -> Bools | bool:
+    return record.electric is not None and (record.electric == 0) | (record.bikes == 0)
 
 
 def _table(

@@ -199,7 +199,9 @@ class BacktestStep(Step[BacktestSettings]):
         step = self.settings.refit_days
         sightings = model_check.sightings_of(seen, self._dates, rides, city.capacity) if seen else []
         checks = [
-            Call(model_check.gather, stretch, sightings[first : first + step], network, job.seed, *known)
+            Call(
+                model_check.gather, stretch, sightings[first : first + step], network, None, job.seed, *known
+            )
             for first, stretch, known in zip(count(0, step), stretches, lessons, strict=False)
         ]
         model_check.report(
