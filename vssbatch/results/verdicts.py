@@ -9,13 +9,14 @@ from vssbatch.words import counted, hours_saved
 
 PLANNERS = {
     "auto": "the nightly plan",
+    "blind": "the plan that is blind to kinds",
     "one-day": "planning for one day",
     "rule": "a dispatcher's rule",
     "operator": "the operator's own moves",
     "none": "having no trucks",
 }
 """From the most advanced down."""
-_RIVALS = ("rule", "operator", "one-day", "none")
+_RIVALS = ("rule", "operator", "blind", "one-day", "none")
 """First those that a city could have without this product."""
 
 Row = dict[str, Any]

@@ -10,11 +10,13 @@ from vssbatch.models.compiled import kernel
 from vssbatch.models.inventory.spill_over import pass_back
 from vssbatch.models.simulation.attempts import Witness
 from vssbatch.models.simulation.network import Network
+from vssbatch.models.simulation.sampling import Sampler
 from vssbatch.models.simulation.state import FAILURES
 from vssbatch.models.simulation.timetable import Trips
 
 USUAL_FAILURE_S = 360.0
 """Stands in where no simulated rider fails."""
+WATCHED_TRIPS, FEWEST_DAYS, MOST_DAYS = 700_000, 28, 200
 CHAIN_SHARE = 0.5
 """The single-station chain's share in a day's cost. It covers the failures that the simulated days did not show."""
 
@@ -31,6 +33,12 @@ class DayValues:
     cost_s: Floats
     ends: Ints
     failure_s: float
+
+
+def watched_days(sampler: Sampler, share: float = 1.0) -> int:
+    """How many sampled days value one kind of day."""
+    days = WATCHED_TRIPS / (sampler.slot_trips.sum() + sampler.stations)
+    return round(share * min(max(float(days), FEWEST_DAYS), MOST_DAYS))
 
 
 def watch_days(network: Network, days: Iterable[tuple[Trips, Ints]], chain_failures: Floats) -> DayValues:

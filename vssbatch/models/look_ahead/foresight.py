@@ -82,7 +82,7 @@ def route_quickly(posed: Posed, stock: Stock, penalty: Floats, iterations: int, 
     for route in plan_routes(problem, Stop(math.inf, iterations), seed).solution.routes:
         np.subtract.at(bikes, route.nodes, route.change)
         driving_s += problem.drive_s[route.nodes[:-1], route.nodes[1:]].sum()
-    return Routed(posed.left(stock, bikes), problem.travel_cost_per_s * driving_s)
+    return Routed(posed.left(stock, bikes[None]), problem.travel_cost_per_s * driving_s)
 
 
 def rehearse(

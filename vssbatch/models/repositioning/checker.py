@@ -95,7 +95,7 @@ def _check_stops(problem: Repositioning, truck: int, route: Route) -> None:
             raise _fault(truck, stop, f"there is no node {node}")
     if (route.by_kind is None) != (problem.kinds is None):
         raise _fault(truck, 0, "the route and the problem must both tell kinds apart, or neither")
-    for stop in np.flatnonzero(route.moves[DISABLED] < 0) if problem.kinds else ():
+    for stop in np.flatnonzero(route.moves[DISABLED] < 0).tolist() if problem.kinds else ():
         if problem.kinds and not problem.kinds.is_workshop[route.nodes[stop]]:
             raise _fault(
                 truck, stop, f"leaves disabled bikes at node {route.nodes[stop]}, which is no workshop"

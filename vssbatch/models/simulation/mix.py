@@ -7,6 +7,7 @@ import numpy as np
 from vssbatch.models.arrays import Floats, Ints, read_only, require
 from vssbatch.models.chance import Chance, uniform
 from vssbatch.models.compiled import entry
+from vssbatch.models.simulation.kernels import wide
 from vssbatch.models.simulation.timetable import Trips
 
 # What a rider does where her kind is missing.
@@ -79,6 +80,6 @@ def draw_wishes(tastes: Tastes, trips: Trips, ride_s: Floats, chance: Chance, mi
         mix.wanted[trip], mix.stance[trip] = kind, int(temper >= 0) + int(temper >= tastes.walking_on[kind])
         direct_s = ride_s[origin, destination] * tastes.pace[kind]
         mix.due_s[trip] = trips.start_s[trip] + direct_s
-        ideal_s, electric = ideal_s + direct_s, electric + np.int64(kind)
+        ideal_s, electric = ideal_s + direct_s, electric + wide(kind)
     mix.riders[WANTED, 0], mix.riders[WANTED, 1] = len(trips.start_s) - electric, electric
     return ideal_s

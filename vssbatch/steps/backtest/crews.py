@@ -30,6 +30,8 @@ class Crews:
         self._night: RepositionSettings | None = sections.get("reposition")
         self._day: DispatchSettings | None = sections.get("dispatch")
         self.has_trucks = bool(self._night or self._day)
+        self.has_night_trucks = self._night is not None
+        self.wrong_kind_cost = sections["vehicles"].wrong_kind_cost if "vehicles" in sections else 0.0
         self.terms = self._day.terms() if self._day else None
         self.nights = self._night.nights if self._night else list(WEEK)
         self.looks_ahead = bool(self._night and self._night.looks_ahead(sections.get("inventory")))

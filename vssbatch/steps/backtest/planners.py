@@ -10,8 +10,10 @@ from vssbatch.models.arrays import Floats
 from vssbatch.models.chain import StationRates, expected_failures
 from vssbatch.models.dispatch.problem import Area, Policy, Terms, Truck
 from vssbatch.models.look_ahead.foresight import Agenda, Foresight
+from vssbatch.models.look_ahead.kind_values import KindValues, kind_curves
 from vssbatch.models.look_ahead.tonight import tonights_penalty
-from vssbatch.models.repositioning import Checked, check_plan, plan_routes
+from vssbatch.models.repositioning import Checked, Plan, Repositioning, check_plan, plan_routes
+from vssbatch.models.repositioning.blind import carried_blindly
 from vssbatch.models.repositioning.posed import Posed, Stock
 from vssbatch.models.repositioning.rule import Rule, routes_by_rule
 from vssbatch.models.simulation import Network
@@ -26,12 +28,17 @@ LAST_SEARCH, TRIALS, REHEARSALS = 0.3, 0.075, 0.02
 
 @dataclass(frozen=True, eq=False)
 class Optimiser:
-    """How one night's routes are searched. `penalty` is the user's own, if any."""
+    """How one night's routes are searched. `penalty` is the user's own, if any.
+
+    Without `kind_values`, one for each kind of day, it is blind to the kinds of bike.
+    """
 
     iterations: int
     weights: tuple[float, float]
     penalty: Floats | None
     foresight: Foresight | None = None
+    kind_values: list[KindValues] | None = None
+    wrong_kind_cost: float = 0.0
 
     def limit(self, share: float) -> int:
         """For the look-ahead's quick searches, which find nothing in fewer than a few dozen iterations."""
@@ -71,7 +78,7 @@ def plan_night(way: Rule | Optimiser, night: Night, posed: Posed, network: Netwo
     if isinstance(way, Rule):
         problem, rates = posed.at(stock, np.zeros((network.size, 1))), tomorrow.rates
         served = StationRates(rates.edges_s, rates.rentals[posed.served], rates.returns[posed.served])
-        return check_plan(problem, routes_by_rule(problem, served, way))
+        return _carried_out(posed, stock, problem, routes_by_rule(problem, served, way))
     seed, iterations, penalty = stream_key(seed, f"night of {night.date}"), way.iterations, way.penalty
     if way.foresight:
         trials, iterations = (
@@ -85,4 +92,17 @@ def plan_night(way: Rule | Optimiser, night: Night, posed: Posed, network: Netwo
         shortages, surpluses = expected_failures(tomorrow.rates, stock.docks, stock.bikes)
         penalty = way.weights[0] * shortages + way.weights[1] * surpluses
     problem = posed.at(stock, penalty)
-    return check_plan(problem, plan_routes(problem, Stop(math.inf, iterations), seed).solution)
+    if way.kind_values:
+        agenda = night.agenda if way.foresight else Agenda(night.agenda.kinds[:1], (True,))
+        curves = kind_curves(way.kind_values, agenda, way.foresight.reach if way.foresight else 0)
+        problem = posed.with_kinds(problem, stock, way.wrong_kind_cost * curves)
+    return _carried_out(
+        posed, stock, problem, plan_routes(problem, Stop(math.inf, iterations), seed).solution
+    )
+
+
+def _carried_out(posed: Posed, stock: Stock, problem: Repositioning, plan: Plan) -> Checked:
+    if stock.electric is None or problem.kinds:
+        return check_plan(problem, plan)
+    problem = posed.with_kinds(problem, stock)
+    return check_plan(problem, carried_blindly(problem, plan))

@@ -7,8 +7,8 @@ from pydantic import Field
 from vssbatch.steps.demand.step import Period
 from vssbatch.steps.kit.settings import Date
 
-Planner = Literal["none", "rule", "operator", "one-day", "auto"]
-WITH_TRUCKS = ("rule", "one-day", "auto")
+Planner = Literal["none", "rule", "operator", "one-day", "blind", "auto"]
+WITH_TRUCKS = ("rule", "one-day", "blind", "auto")
 USUAL_DAYS = 14
 ITERATIONS_A_TRUCK = 4000
 
@@ -21,7 +21,8 @@ class BacktestSettings(Period):
     last: Date | None = Field(None, alias="to")
     """The last day to play. Default: where the trips end."""
     planners: list[Planner] | None = Field(None, min_length=1)
-    """Default: "none"; "rule" and "auto" if the job has trucks; and "operator" if `availability` covers the days."""
+    """Default: "none"; "rule" and "auto" if the job has trucks; "operator" if `availability` covers the days; and
+    "blind" if night trucks tell two kinds of bike apart."""
     histories: int = Field(1, ge=0, le=1000)
     """How many times the same dates are also played with sampled riders."""
     refit_days: int = Field(7, ge=1, le=3650)

@@ -13,14 +13,15 @@ import polars as pl
 
 from vssbatch.inputs.calendar import select_days
 from vssbatch.models.city import City
+from vssbatch.models.kinds import evenly
 from vssbatch.models.look_ahead.foresight import DAYS_AHEAD, Agenda
 from vssbatch.models.simulation import build_network
 from vssbatch.models.simulation.street import Midnight
 from vssbatch.steps.backtest import model_check, observed, tables
+from vssbatch.steps.backtest.chains import Chains
 from vssbatch.steps.backtest.crews import Crews
 from vssbatch.steps.backtest.lessons import lesson_of
-from vssbatch.steps.backtest.planners import REHEARSALS, Crew, Optimiser
-from vssbatch.steps.backtest.playing import Carried, play_stretch, tuned_rule
+from vssbatch.steps.backtest.playing import Carried
 from vssbatch.steps.backtest.settings import USUAL_DAYS, WITH_TRUCKS, BacktestSettings, Planner
 from vssbatch.steps.backtest.stretches import RECORDED, Stretch, read_rides
 from vssbatch.steps.city.absurd import warn_if_absurd
@@ -31,11 +32,13 @@ from vssbatch.steps.city.street_maps import STRAYS
 from vssbatch.steps.demand.hindsight import Hindsight
 from vssbatch.steps.demand.step import DemandSettings
 from vssbatch.steps.kit.job import Job
-from vssbatch.steps.kit.products import History, Stations, Streets, Tonight
+from vssbatch.steps.kit.products import History, Stations, Streets, Tonight, Vehicles
 from vssbatch.steps.kit.service_day import ServiceDay
 from vssbatch.steps.kit.step import Step
 from vssbatch.steps.kit.work import Call
-from vssbatch.steps.reposition.look_ahead import agenda_from, foresee
+from vssbatch.steps.reposition.look_ahead import agenda_from
+from vssbatch.steps.vehicles.fitting import fit_vehicles
+from vssbatch.steps.vehicles.tables import BACKTEST_KINDS
 
 T = TypeVar("T")
 Dates = tuple[dt.date, ...]
@@ -53,6 +56,7 @@ class BacktestStep(Step[BacktestSettings]):
         tables.BACKTEST_COMPARISON,
         model_check.MODEL_CHECK,
         observed.OPERATOR_MOVES,
+        BACKTEST_KINDS,
     )
 
     def needs(self) -> tuple[type, ...]:
@@ -128,6 +132,10 @@ class BacktestStep(Step[BacktestSettings]):
                 f'"operator" is inferred from `availability` in [city], which must cover the first day and '
                 f"{GOOD_COVERAGE:.0%} of the days {self._span}.",
             )
+        if "blind" in planners and "vehicles" not in self.sections:
+            raise job.refuse(
+                "backtest.planners", '"blind" is "auto" without kinds of bike, so it needs [vehicles].'
+            )
         if (named := [each for each in planners if each in WITH_TRUCKS]) and not self._crews.has_trucks:
             raise job.refuse(
                 "backtest.planners", f'"{named[0]}" needs trucks. Add [reposition] or [dispatch].'
@@ -149,58 +157,36 @@ class BacktestStep(Step[BacktestSettings]):
             seen.changes.with_columns(date=pl.lit(pl.Series(self._dates)).gather("day")) if seen else None
         )
         stretches = [self._stretch(dates, rides, changes) for dates in self._cuts]
-        start = self._start(job, seen)
+        vehicles = self._vehicles(job)
+        tastes, start = vehicles.tastes if vehicles else None, self._start(job, seen, vehicles)
         posed = self._crews.pose(job, start)
-        carried = Carried(start, posed.stores if posed else np.zeros(0, np.int64))
-
-        def play(turn: tuple[Planner, int]) -> pl.DataFrame:
-            planner, history = turn
-            rule = None
-            if planner == "rule" and posed:
-                tuning = self._stretch(earlier, rides, None)
-                rule = job.work.call(tuned_rule, carried, tuning, network, posed, *lessons[0])
-            crew: Crew = self._crews.of(job, planner, city, rule)
-            state = replace(carried, loads=tuple(truck.load for truck in crew.day.trucks) if crew.day else ())
-            parts = []
-            for stretch, known in zip(stretches, lessons, strict=True):
-                if (
-                    planner == "auto"
-                    and self._crews.looks_ahead
-                    and posed
-                    and isinstance(crew.night, Optimiser)
-                ):
-                    kinds = [(each.rates, each.sampler) for each in known]
-                    now = (
-                        stretch.agenda.after(0),
-                        posed,
-                        state.stock,
-                        network,
-                        crew.night.limit(REHEARSALS),
-                        job.seed,
-                    )
-                    crew = replace(crew, night=replace(crew.night, foresight=foresee(job.work, kinds, *now)))
-                played = job.work.call(
-                    play_stretch, crew, history, state, stretch, network, posed, job.seed, *known
-                )
-                state = played.left
-                parts.append(played.days)
-            source = "recorded" if history == RECORDED else "sampled"
-            return pl.concat(parts).with_columns(planner=pl.lit(planner), source=pl.lit(source))
-
+        stores, electric = (posed.stores, posed.stores_electric) if posed else np.zeros((2, 0), np.int64)
+        carried = Carried(start, stores, (), electric if vehicles else None)
+        tuning = self._stretch(earlier, rides, None)
+        chains = Chains(job, self._crews, city, network, vehicles, posed, carried, tuning, stretches, lessons)
+        planners = self._planners_with(vehicles)
         days = pl.concat(
-            _side_by_side(play, product(self._planners, range(RECORDED, self.settings.histories)))
+            _side_by_side(chains.play, product(planners, range(RECORDED, self.settings.histories)))
         )
         days = days.group_by("planner", "source", "date", maintain_order=True).mean()
         warn_if_absurd(job, city, days, "planner", "source")
-        job.add(tables.BACKTEST_DAYS, days)
+        job.add(tables.BACKTEST_DAYS, days.select(column.name for column in tables.BACKTEST_DAYS.columns))
         job.add(tables.BACKTEST_COMPARISON, comparison := tables.compare(days))
         for line in tables.in_words(comparison, self._span):
             job.say(line)
+        if vehicles:
+            tables.report_kinds(job, days)
         step = self.settings.refit_days
         sightings = model_check.sightings_of(seen, self._dates, rides, city.capacity) if seen else []
         checks = [
             Call(
-                model_check.gather, stretch, sightings[first : first + step], network, None, job.seed, *known
+                model_check.gather,
+                stretch,
+                sightings[first : first + step],
+                network,
+                tastes,
+                job.seed,
+                *known,
             )
             for first, stretch, known in zip(count(0, step), stretches, lessons, strict=False)
         ]
@@ -210,6 +196,25 @@ class BacktestStep(Step[BacktestSettings]):
             np.array(self._agenda(self._dates).kinds[: len(self._dates)], bool),
         )
         self._note_assumptions(job)
+
+    def _vehicles(self, job: Job) -> Vehicles | None:
+        if "vehicles" not in self.sections:
+            return None
+        if (vehicles := fit_vehicles(self._hindsight[0].job, self.sections["vehicles"])) is None:
+            job.warn(
+                "The days before the backtest do not tell classic and electric bikes apart, so it plays one kind."
+            )
+        else:
+            job.assume(
+                "In the backtest a recorded rider wants the kind that she rode, and riders' preferences are learnt "
+                "once, before the first night. Its trucks collect no disabled bikes: the docks are as they were."
+            )
+        return vehicles
+
+    def _planners_with(self, vehicles: Vehicles | None) -> list[Planner]:
+        if vehicles and self._crews.has_night_trucks and not self.settings.planners:
+            return [*self._planners[:-1], "blind", self._planners[-1]]
+        return self._planners
 
     def _observe(self, job: Job) -> observed.Observed | None:
         if not self._has_snapshots:
@@ -234,7 +239,7 @@ class BacktestStep(Step[BacktestSettings]):
         own = None if changes is None else changes.filter(within).drop("day")
         return Stretch(dates, self._agenda(dates), rides.filter(within), own)
 
-    def _start(self, job: Job, seen: observed.Observed | None) -> Midnight:
+    def _start(self, job: Job, seen: observed.Observed | None, vehicles: Vehicles | None) -> Midnight:
         docks, tonight = job.get(Stations).capacity, job.find(Tonight)
         bikes, origin = (tonight.bikes, "`status`") if tonight else (docks // 2, "half-full stations")
         if seen and (is_known := seen.bikes[0] >= 0).any():
@@ -242,7 +247,17 @@ class BacktestStep(Step[BacktestSettings]):
             rest = f" ({(~is_known).sum():,} that it lacks start from {origin})" * bool((~is_known).any())
             origin = f"the stations as `availability` shows them{rest}"
         job.assume(f"The backtest starts from {origin}, with {bikes.sum():,} bikes.")
-        return Midnight(bikes, docks, *(seen.under_way if seen else ()))
+        night = Midnight(bikes, docks, *(seen.under_way if seen else ()))
+        if vehicles is None:
+            return night
+        electric, kind = (
+            evenly(each, vehicles.fleet_share) for each in (bikes, np.ones(len(night.end_s), np.int64))
+        )
+        if tonight and tonight.electric is not None:
+            electric = np.where(bikes == tonight.bikes, tonight.electric, electric)
+        if seen and seen.electric is not None and seen.under_way_kind is not None:
+            electric, kind = np.where(seen.electric[0] >= 0, seen.electric[0], electric), seen.under_way_kind
+        return replace(night, electric=np.minimum(electric, bikes), kind=kind)
 
     def _note_assumptions(self, job: Job) -> None:
         if "operator" in self._planners:

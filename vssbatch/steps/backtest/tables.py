@@ -5,12 +5,16 @@ from itertools import product
 
 import polars as pl
 
+from vssbatch.models.kinds import DISABLED, KIND_NAMES
 from vssbatch.models.paired import serial_interval
 from vssbatch.results.schema import DATE, INTEGER, NUMBER, Column, Table, text
-from vssbatch.results.verdicts import verdicts
+from vssbatch.results.verdicts import PLANNERS, leading_planner, verdicts
+from vssbatch.steps.kit.job import Job
+from vssbatch.steps.vehicles.misses import fewer_in_words
+from vssbatch.steps.vehicles.tables import BACKTEST_KINDS, KIND_COMPARISON, RIDERS
 from vssbatch.words import counted, figure
 
-_PLANNER = text("planner", "`none`, `rule`, `operator`, `one-day` or `auto`.")
+_PLANNER = text("planner", "`none`, `rule`, `operator`, `one-day`, `blind` or `auto`.")
 _SOURCE = text(
     "source", "`recorded` trips, or the mean of the histories that were `sampled` for the same dates."
 )
@@ -63,6 +67,33 @@ def compare(days: pl.DataFrame) -> pl.DataFrame:
             names = (own["planner"][0], other["planner"][0], source)
             rows.append((*names, own.height, *means.row(0), saved.mean, saved.low, saved.high))
     return BACKTEST_COMPARISON.frame(rows)
+
+
+def report_kinds(job: Job, days: pl.DataFrame) -> None:
+    """From days that have a column for each of `RIDERS` and each kind, such as `missed electric`."""
+    for kind in KIND_NAMES[:DISABLED]:
+        riders = {name: pl.col(f"{name} {kind}") for name in RIDERS}
+        job.add(BACKTEST_KINDS, days.select("planner", "source", "date", kind=pl.lit(kind), **riders))
+    days, lead = (
+        days.with_columns(missed=pl.col("missed classic") + pl.col("missed electric")),
+        leading_planner(days),
+    )
+    rival = next(
+        (name for name in ("blind", "rule", "operator", "none") if name != lead and name in days["planner"]),
+        None,
+    )
+    rows = []
+    for (source,), part in days.group_by("source", maintain_order=True):
+        for own, other in product(part.partition_by("planner"), repeat=2):
+            names, missed = (own["planner"][0], other["planner"][0]), own["missed"].to_numpy()
+            fewer = serial_interval(other["missed"].to_numpy() - missed)
+            rows.append(("backtest", *names, source, missed.mean(), fewer.mean, fewer.low, fewer.high))
+            if rival and names == (lead, rival):
+                job.say(
+                    f"On {source} days, {counted(missed.mean(), 'rider')} a day find their kind of bike missing with "
+                    f"{PLANNERS[lead]}: {fewer_in_words(fewer)} than with {PLANNERS[rival]}."
+                )
+    job.add(KIND_COMPARISON, KIND_COMPARISON.frame(rows))
 
 
 def in_words(comparison: pl.DataFrame, span: str) -> Iterator[str]:

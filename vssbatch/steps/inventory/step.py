@@ -12,19 +12,19 @@ from vssbatch.models.demand import Demand
 from vssbatch.models.inventory import check_targets, station_penalties
 from vssbatch.models.inventory.allocation import ranges_around
 from vssbatch.models.inventory.penalties import network_penalties
+from vssbatch.models.look_ahead.day_values import USUAL_FAILURE_S
 from vssbatch.models.paired import paired_difference
 from vssbatch.models.solving import Stop
 from vssbatch.results.schema import INTEGER, NUMBER, STATION_ID, Column, Table, text
 from vssbatch.steps.inventory import methods
+from vssbatch.steps.inventory.kinds import split_targets
 from vssbatch.steps.inventory.settings import InventorySettings
 from vssbatch.steps.kit.job import Job
-from vssbatch.steps.kit.products import Goal, Inventory, Penalties, Stations
+from vssbatch.steps.kit.products import Goal, Inventory, Penalties, Stations, Vehicles
 from vssbatch.steps.kit.sampled_days import Sampled
 from vssbatch.steps.kit.step import Step
+from vssbatch.steps.vehicles.tables import TARGET_KINDS
 from vssbatch.words import counted, figure, hours_saved
-
-USUAL_FAILURE_H = 0.1
-"""Stands in where no simulated rider fails."""
 
 PENALTIES = Table(
     "penalties",
@@ -63,7 +63,8 @@ class InventoryStep(Step[InventorySettings]):
     name = section = "inventory"
     settings_type = InventorySettings
     provides = (Penalties, Goal, Inventory)
-    tables = (PENALTIES, TARGETS)
+    uses = (Vehicles,)
+    tables = (PENALTIES, TARGETS, TARGET_KINDS)
 
     def __init__(self, settings: InventorySettings, sections: Mapping[str, Any] | None = None) -> None:
         super().__init__(settings, sections)
@@ -108,7 +109,7 @@ class InventoryStep(Step[InventorySettings]):
         check_targets(targets, stations.capacity, settings.fleet)
         job.put(Penalties(penalty))
         job.put(Goal(targets.target, settings.fleet))
-        job.put(Inventory("targets", targets.target))
+        job.put(Inventory("targets", targets.target, split_targets(job, targets.target)))
         job.add(PENALTIES, penalty_rows(stations, penalty))
         columns = {"target": targets.target, "target_low": targets.low, "target_high": targets.high}
         job.add(TARGETS, pl.DataFrame({"station_id": stations.ids, "method": settings.method, **columns}))
@@ -170,7 +171,7 @@ class InventoryStep(Step[InventorySettings]):
         batches = sampled.outcomes(np.array([bikes, alone]), "inventory check", days)
         hours = np.hstack([batch.excess_s for batch in batches]) / 3600
         failures = sum(batch.failures[0].sum() for batch in batches)
-        failure_h = float(hours[0].sum() / failures) if hours[0].any() else USUAL_FAILURE_H
+        failure_h = float(hours[0].sum() / failures) if hours[0].any() else USUAL_FAILURE_S / 3600
         if self.settings.method != "single-station":
             gain = paired_difference(hours[1], hours[0])
             job.say(

@@ -17,7 +17,7 @@ from vssbatch.models.simulation import (
     build_sampler,
     simulate_sampled,
 )
-from vssbatch.models.simulation.runs import PLAIN, Regulations
+from vssbatch.models.simulation.runs import PLAIN, Fleets, Regulations
 from vssbatch.models.simulation.sampling import each_sampled_day
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.work import Work
@@ -56,12 +56,17 @@ class Sampled:
         return list(pairwise(days * task // tasks for task in range(tasks + 1)))
 
     def outcomes(
-        self, bikes: Ints, purpose: str, days: int, regulations: Regulations = PLAIN
+        self,
+        bikes: Ints,
+        purpose: str,
+        days: int,
+        regulations: Regulations = PLAIN,
+        fleets: Fleets | None = None,
     ) -> list[Outcomes]:
         plans = np.asarray(bikes, np.int32)
-        batches = self.batches(days, len(plans) * len(regulations))
+        batches = self.batches(days, len(plans) * len(regulations) * (2 if fleets and fleets.tastes else 1))
         return self.work.map(
-            simulate_days, batches, self.network, self.sampler, plans, self.seed, purpose, regulations
+            simulate_days, batches, self.network, self.sampler, plans, self.seed, purpose, regulations, fleets
         )
 
     def excess_h(self, bikes: Ints, purpose: str, days: int) -> Floats:
@@ -85,9 +90,10 @@ def simulate_days(
     seed: int,
     purpose: str,
     regulations: Regulations,
+    fleets: Fleets | None,
 ) -> Outcomes:
     return simulate_sampled(
-        network, sampler, bikes, seed, purpose, batch[0], batch[1] - batch[0], regulations
+        network, sampler, bikes, seed, purpose, batch[0], batch[1] - batch[0], regulations, fleets
     )
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from vssbatch.models.repositioning import Checked, Plan, Repositioning, check_plan, idle_plan, warm_up
 from vssbatch.models.repositioning.heuristic import cool_routes
-from vssbatch.models.repositioning.measures import ideal_bikes
+from vssbatch.models.repositioning.measures import least_penalty
 from vssbatch.models.solving import Solved, Stop
 from vssbatch.steps.kit.work import Work
 
@@ -56,7 +56,7 @@ def try_free_driving(
     """A short search from the plan. None where the cost of driving cannot be what holds the trucks back."""
     checked = check_plan(problem, plan)
     has_time = unused_s(problem, checked) > LEAST_UNUSED * problem.work_s.sum()
-    has_work = checked.penalty - problem.penalty_at(ideal_bikes(problem)).sum() > NOTHING
+    has_work = checked.penalty - least_penalty(problem) > NOTHING
     if not (problem.travel_cost_per_s and has_time and has_work):
         return None
     stop = (
@@ -75,5 +75,5 @@ def try_free_driving(
 
 
 def drive_for_free(problem: Repositioning, start: Plan, stop: Stop, seed: int) -> Plan:
-    warm_up()
+    warm_up(problem.kinds is not None)
     return cool_routes(replace(problem, travel_cost_per_s=0.0), start, stop, seed, (0.5, 1.0)).solution

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import cycle
 
 import numpy as np
@@ -13,7 +13,7 @@ from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.chain import StationRates, expected_failures, station_rates
 from vssbatch.models.city import City
 from vssbatch.models.demand import Demand
-from vssbatch.models.look_ahead.day_values import DayValues, watch_days
+from vssbatch.models.look_ahead.day_values import DayValues, watch_days, watched_days
 from vssbatch.models.look_ahead.foresight import DAYS_AHEAD, Agenda, Foresight, rehearse
 from vssbatch.models.look_ahead.tonight import tonights_penalty
 from vssbatch.models.repositioning.posed import Posed, Stock
@@ -31,9 +31,17 @@ REACHES = (0.4, 0.87)
 """The last one goes first, to find what the stations are usually like."""
 REHEARSAL_ITERATIONS, TRIAL_ITERATIONS, MOST_TRUCKS = 75, 300, 30
 """For each truck, of a rehearsal's routes and of tonight's trial routes. A larger fleet gets no more."""
-WATCHED_TRIPS, FEWEST_DAYS, MOST_DAYS = 700_000, 28, 200
 
 Kind = tuple[StationRates, Sampler]
+
+
+@dataclass(frozen=True, eq=False)
+class Ahead:
+    """The days that tonight's penalties are about: the agenda, its kinds of day, and the foresight's reach."""
+
+    agenda: Agenda
+    kinds: list[Kind]
+    reach: float
 
 
 def quick_iterations(posed: Posed, a_truck: int, limit: int | None) -> int:
@@ -87,17 +95,14 @@ def value_day(
     seed: int,
 ) -> DayValues:
     network = network._replace(capacity=docks)
-    days = round(
-        share * np.clip(WATCHED_TRIPS / (sampler.slot_trips.sum() + network.size), FEWEST_DAYS, MOST_DAYS)
-    )
-    trips = each_sampled_day(sampler, seed, "look-ahead values", 0, days)
+    trips = each_sampled_day(sampler, seed, "look-ahead values", 0, watched_days(sampler, share))
     chain = np.add(*expected_failures(rates, network.capacity))
     return watch_days(network, zip(trips, cycle(mornings), strict=False), chain)
 
 
 def penalty_with_look_ahead(
     job: Job, settings: RepositionSettings, demand: DemandSettings, posed: Posed, stock: Stock
-) -> Floats:
+) -> tuple[Floats, Ahead]:
     """Tonight's penalties for the job's own service day."""
     work, city, (demands, agenda) = job.work, job.get(City), _coming_days(job, settings, demand)
     kinds = [(work.call(station_rates, each, city), work.call(build_sampler, each)) for each in demands]
@@ -114,7 +119,7 @@ def penalty_with_look_ahead(
         "That share did best in simulations of this city with these trucks."
     )
     tonight = (posed, stock, network, kinds[0][1], quick_iterations(posed, TRIAL_ITERATIONS, limit), job.seed)
-    return work.call(tonights_penalty, foresight, agenda, *tonight)
+    return work.call(tonights_penalty, foresight, agenda, *tonight), Ahead(agenda, kinds, foresight.reach)
 
 
 def _coming_days(

@@ -69,7 +69,13 @@ def by_auto(work: Work, problem: Repositioning, stop: Stop, seed: int) -> tuple[
     if bound > objective + 1e-6 * max(abs(objective), 1):
         raise RuntimeError(f"the bound {bound} is above the plan's cost {objective}")
     status = worst_status(ended)
-    solved = Solved(plan, status, objective, min(bound, objective), time.perf_counter() - began)
+    solved = Solved(
+        plan,
+        status,
+        objective,
+        min(bound, objective) if bound > -math.inf else None,
+        time.perf_counter() - began,
+    )
     return (replace(solved, status="optimal") if objective - bound <= 1e-6 else solved), parts
 
 
@@ -78,7 +84,7 @@ def _whole_then_clusters(work: Work, problem: Repositioning, stop: Stop, seed: i
     first = Stop(_each_s(work, OPENING * stop.seconds, 2), stop.iterations and int(OPENING * stop.iterations))
     bound, opened = work.together(
         [
-            Call(lower_bound, problem, _capped(stop, first.seconds, MOST_BOUND_ROUNDS)),
+            Call(prove, problem, _capped(stop, first.seconds, MOST_BOUND_ROUNDS)),
             Call(cool_cluster, problem, idle_plan(problem), first, seed, (0.0, OPENING)),
         ]
     )
@@ -95,7 +101,7 @@ def _search_then_finish(work: Work, problem: Repositioning, stop: Stop, seed: in
     is_split = trucks >= 4 and problem.size >= FEWEST_TO_SPLIT
     count = 2 * math.ceil(trucks / (2 * TRUCKS_A_CLUSTER)) if is_split else 1
     uses_milp = (problem.size / count) ** 2 * trucks / count <= MOST_MILP_ARCS
-    uses_milp &= not _ARC_INDEXED.lacks(problem.trucks)
+    uses_milp &= not (problem.kinds or _ARC_INDEXED.lacks(problem.trucks))
     finish = FINISH_WITH_MILP if uses_milp else FINISH
     search = replace(stop, seconds=stop.seconds * (SEARCH + FINISH - finish))
     plan, parts = (
@@ -106,7 +112,7 @@ def _search_then_finish(work: Work, problem: Repositioning, stop: Stop, seed: in
 
     clusters = regroup(problem, plan, count, stream(seed, "clusters")) if uses_milp else []
     seconds = _each_s(work, finish * stop.seconds, 1 + max(len(clusters), 1))
-    calls = [Call(lower_bound, problem, _capped(stop, seconds, MOST_BOUND_ROUNDS))]
+    calls = [Call(prove, problem, _capped(stop, seconds, MOST_BOUND_ROUNDS))]
     nodes = _capped(stop, seconds, MOST_MILP_NODES)
     calls += [Call(solve_formulation, c.problem, _ARC_INDEXED, nodes, seed, c.start) for c in clusters]
     if not uses_milp:
@@ -174,13 +180,18 @@ def _best(problem: Repositioning, *plans: Plan) -> Plan:
     return min(plans, key=lambda plan: check_plan(problem, plan).objective)
 
 
+def prove(problem: Repositioning, stop: Stop) -> float:
+    """The bound is for one kind of bike. What it would prove of totals alone says nothing of a plan by kind."""
+    return -math.inf if problem.kinds else lower_bound(problem, stop)
+
+
 def route_trucks(problem: Repositioning, stop: Stop, seed: int) -> Solved[Plan]:
-    warm_up()
+    warm_up(problem.kinds is not None)
     return plan_routes(problem, stop, seed)
 
 
 def cool_cluster(
     problem: Repositioning, start: Plan, stop: Stop, seed: int, span: tuple[float, float]
 ) -> Solved[Plan]:
-    warm_up()
+    warm_up(problem.kinds is not None)
     return cool_routes(problem, start, stop, seed, span)

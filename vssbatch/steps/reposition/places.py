@@ -99,12 +99,16 @@ def pose(job: Job, settings: RepositionSettings, places: Places, tonight: Tonigh
     for truck in settings.fleet(range(len(settings.depot))):
         brought[truck.home] += truck.start_load
     everything = sum(bikes) + sum(brought) + sum(depot.bikes for depot in settings.depot)
-    homes = []
+    homes, electric = [], []
+    collects = (
+        tonight.disabled is not None and tonight.disabled.any()
+    )  # Those are no bikes for a station's docks.
     for depot, place, loads in zip(settings.depot, places.depots, brought, strict=True):
         has_store = place >= size or depot.bikes > 0 or depot.capacity is not None
-        if has_store or loads or place not in visited:
+        if has_store or loads or collects or place not in visited:
             nodes.append(place)
             bikes.append(depot.bikes)
+            electric.append(depot.electric)
             room = everything if has_store else loads  # Even at a full station, the trucks must end empty.
             capacity.append(room if depot.capacity is None else depot.capacity)
         homes.append(len(nodes) - 1 - nodes[::-1].index(place))
@@ -125,4 +129,4 @@ def pose(job: Job, settings: RepositionSettings, places: Places, tonight: Tonigh
             "Trucks take no time to park or to pull away, so a real crew will run late on routes with many stops. "
             "Set `stop_s` in [reposition]: 120 allows two minutes a stop."
         )
-    return Posed(problem, np.array(nodes), len(visited))
+    return Posed(problem, np.array(nodes), len(visited), np.array(electric, np.int64))

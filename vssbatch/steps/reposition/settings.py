@@ -15,7 +15,7 @@ from vssbatch.steps.kit.settings import Clock, Id, Locations, Settings, as_list
 from vssbatch.words import counted
 
 Seconds = Annotated[float, Field(ge=0)]
-BY_TRUCK = ("truck_capacity", "truck_names", "shift_s", "start_load", "break_s")
+BY_TRUCK = ("truck_capacity", "truck_names", "shift_s", "start_load", "start_electric", "break_s")
 
 
 def _one_or_more(kind: Any) -> BeforeValidator:
@@ -38,6 +38,8 @@ class Depot(Settings):
     """Or the station where it is. Without `bikes` or `capacity`, the station's own docks are all it has."""
     bikes: int = Field(0, ge=0, le=1_000_000)
     """Spare bikes in its store."""
+    electric: int = Field(0, ge=0)
+    """How many of those are e-bikes, for [vehicles]."""
     capacity: int | None = Field(None, ge=0, le=1_000_000)
     """The most bikes its store can hold. Default: no limit."""
     trucks: int | None = Field(None, ge=0)
@@ -47,6 +49,10 @@ class Depot(Settings):
     def _one_place(self) -> Self:
         if (self.lat is None) != (self.lon is None) or (self.lat is not None and self.station_id is not None):
             raise ValueError("give either `lat` and `lon`, or `station_id`")
+        if self.electric > self.bikes:
+            raise ValueError(
+                f"`electric` counts among the {self.bikes} `bikes`, so it cannot be {self.electric}"
+            )
         if self.capacity is not None and self.bikes > self.capacity:
             raise ValueError(f"{self.bikes} bikes do not fit in a capacity of {self.capacity}")
         return self
@@ -79,6 +85,10 @@ class RepositionSettings(Settings):
         default=[0]
     )
     """Bikes on board when the shift begins: one number, or one for each truck."""
+    start_electric: Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=1), _one_or_more(int)] = (
+        Field(default=[0])
+    )
+    """How many of those are e-bikes, for [vehicles]: one number, or one for each truck."""
     break_s: Annotated[list[Seconds], Field(min_length=1), _one_or_more(float)] = Field(default=[0])
     """The length of the driver's break, which is taken at a stop: one number, or one for each truck."""
     break_after_s: float | None = Field(None, ge=0)
@@ -212,15 +222,22 @@ class RepositionSettings(Settings):
         each = zip(
             cycle(self.truck_capacity),
             cycle(self.start_load),
+            cycle(self.start_electric),
             cycle(self.shift_s),
             cycle(self.break_s),
             strict=False,
         )
         trucks = []
-        for name, base, (room, load, shift_s, break_s) in zip(self.names, sorted(bases), each, strict=False):
+        for name, base, (room, load, electric, shift_s, break_s) in zip(
+            self.names, sorted(bases), each, strict=False
+        ):
             if load > room:
                 raise ValueError(f"a `start_load` of {load} does not fit in {name}, which carries {room}")
+            if electric > load:
+                raise ValueError(
+                    f"{name} has a `start_electric` of {electric}, above its `start_load` of {load}"
+                )
             own_s = None if shift_s == self.longest_shift_s else shift_s
             after_s = shift_s / 2 if self.break_after_s is None else self.break_after_s
-            trucks.append(Truck(room, homes[base], load, own_s, break_s, after_s * bool(break_s)))
+            trucks.append(Truck(room, homes[base], load, own_s, break_s, after_s * bool(break_s), electric))
         return tuple(trucks)

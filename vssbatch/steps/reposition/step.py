@@ -6,7 +6,10 @@ import numpy as np
 
 from vssbatch.inputs.penalties import read_penalties
 from vssbatch.models.arrays import Floats
-from vssbatch.models.repositioning import Plan, Repositioning, check_plan
+from vssbatch.models.city import City
+from vssbatch.models.demand import Demand
+from vssbatch.models.repositioning import Checked, Plan, Repositioning, check_plan
+from vssbatch.models.repositioning.blind import carried_blindly
 from vssbatch.models.repositioning.formulations import TooLarge, check_size, is_convex
 from vssbatch.models.repositioning.posed import Posed, Stock
 from vssbatch.models.solving import Solved, Stop
@@ -14,14 +17,23 @@ from vssbatch.results.schema import INTEGER, NUMBER, STATION_ID, Column, Table
 from vssbatch.steps.demand.step import DemandSettings
 from vssbatch.steps.inventory.step import PENALTIES, penalty_rows
 from vssbatch.steps.kit.job import Job
-from vssbatch.steps.kit.products import Inventory, Penalties, Stations, Streets, Tonight, Unreliability
+from vssbatch.steps.kit.products import (
+    Inventory,
+    Penalties,
+    Stations,
+    Streets,
+    Tonight,
+    Unreliability,
+    Vehicles,
+)
 from vssbatch.steps.kit.step import Step
-from vssbatch.steps.reposition import aiming, shifts
-from vssbatch.steps.reposition.look_ahead import penalty_with_look_ahead
+from vssbatch.steps.reposition import aiming, kinds, shifts
+from vssbatch.steps.reposition.look_ahead import Ahead, penalty_with_look_ahead
 from vssbatch.steps.reposition.methods import FEWEST_TO_SPLIT, Part, by_auto, by_formulation, route_trucks
 from vssbatch.steps.reposition.places import find_places, pose
 from vssbatch.steps.reposition.settings import RepositionSettings
 from vssbatch.steps.reposition.tables import REPOSITIONING, REPOSITIONING_HEADROOM, ROUTE_STOPS, report
+from vssbatch.steps.vehicles.tables import ROUTE_KINDS, STATION_KINDS
 from vssbatch.words import counted
 
 TRUCK_PENALTIES = Table(
@@ -54,9 +66,12 @@ class RepositionStep(Step[RepositionSettings]):
     name = section = "reposition"
     settings_type = RepositionSettings
     provides = (Inventory,)
+    uses = (Vehicles,)
     tables = (
         ROUTE_STOPS,
         STATION_BIKES,
+        ROUTE_KINDS,
+        STATION_KINDS,
         shifts.TRUCKS,
         shifts.ROUTE_SCHEDULE,
         REPOSITIONING,
@@ -70,7 +85,10 @@ class RepositionStep(Step[RepositionSettings]):
         return "backtest" not in self.sections or self.sections["city"].status is not None
 
     def needs(self) -> tuple[type, ...]:
-        return (Stations, Tonight, Streets, *(() if self.settings.penalties else (self._curves,)))
+        if not self.settings.penalties:
+            return (Stations, Tonight, Streets, self._curves)
+        has_riders = "vehicles" in self.sections and self.sections["city"].trips
+        return (Stations, Tonight, Streets, *((City, Demand) if has_riders else ()))
 
     @property
     def _curves(self) -> type[Penalties | Unreliability]:
@@ -94,43 +112,80 @@ class RepositionStep(Step[RepositionSettings]):
                 raise job.refuse("reposition.method", _instead(error)) from None
 
     def compute(self, job: Job) -> None:
-        settings = self.settings
-        tonight = job.get(Tonight)
+        settings, tonight, vehicles = self.settings, job.get(Tonight), self.sections.get("vehicles")
         posed = pose(job, settings, self._places, tonight)
         stock = Stock(tonight.bikes, job.get(Stations).capacity, posed.stores)
-        posed = replace(posed, problem=posed.at(stock, self._penalty(job, posed, stock)))
-        stop = Stop(settings.time_limit_s, settings.iteration_limit)
-        aim = (
-            aiming.aim_of(job, posed)
-            if settings.objective == "reliability" and tonight.is_open.any()
-            else None
+        penalty, ahead = self._penalty(job, posed, stock)
+        posed = replace(posed, problem=posed.at(stock, penalty))
+        stock = kinds.sorted_stock(job, vehicles, posed, stock) if vehicles else stock
+        has_kinds = stock.electric is not None or stock.disabled is not None
+        if vehicles and has_kinds and self._can_tell_kinds(job):
+            weights = self._weights(ahead)
+            posed = replace(
+                posed, problem=kinds.priced_by_kind(job, vehicles, posed, stock, penalty, weights, ahead)
+            )
+        posed, solved, checked = self._plan(job, posed)
+        problem, plan = posed.problem, solved.solution
+        if has_kinds and problem.kinds is None:
+            problem = posed.with_kinds(problem, stock)
+            checked = check_plan(problem, plan := carried_blindly(problem, plan))
+        left = posed.left(stock, checked.final_stock)
+        job.put(
+            Inventory(
+                "repositioned", left.bikes, left.electric, None if left.disabled is None else left.docks
+            )
         )
+        job.add(
+            STATION_BIKES, job.get(Stations).ids.to_frame().with_columns(before=stock.bikes, after=left.bikes)
+        )
+        shifts.report(job, settings, self.sections["city"].timezone, problem, plan, checked)
+        if has_kinds:
+            kinds.report(job, problem, plan, checked, stock, left)
+
+    def _plan(self, job: Job, posed: Posed) -> tuple[Posed, Solved[Plan], Checked]:
+        """Route the trucks, and report what does not depend on kinds."""
+        settings, stop = self.settings, Stop(self.settings.time_limit_s, self.settings.iteration_limit)
+        is_aimed = settings.objective == "reliability" and job.get(Tonight).is_open.any()
+        aim = aiming.aim_of(job, posed) if is_aimed else None
         if aim and settings.aims_for_target:
             problem, solved, parts = self._aim(job, posed.problem, aim, stop)
             posed = replace(posed, problem=problem)
         else:
             solved, parts = self._solve(job, posed.problem, stop)
         checked = check_plan(posed.problem, solved.solution)
-        left = posed.left(stock, checked.final_bikes)
-        job.put(Inventory("repositioned", left.bikes))
-        job.add(
-            STATION_BIKES, job.get(Stations).ids.to_frame().with_columns(before=stock.bikes, after=left.bikes)
-        )
         job.add_solve(settings.method, solved)
         for part in parts:
             job.add_solve(part.method, part.solved, part.cluster)
         report(job, settings, self._places, posed, solved, checked)
-        shifts.report(job, settings, self.sections["city"].timezone, posed.problem, solved.solution, checked)
         if aim:
             aiming.report_reliability(job, posed.problem, aim, solved.solution)
+        return posed, solved, checked
 
-    def _penalty(self, job: Job, posed: Posed, stock: Stock) -> Floats:
+    def _can_tell_kinds(self, job: Job) -> bool:
+        settings = self.settings
+        if not settings.formulation and settings.objective != "reliability":
+            return True
+        method = f"The {settings.method} model" if settings.formulation else "The objective of reliability"
+        job.warn(
+            f"{method} knows one kind of bike, so trucks take the kinds as they come, and no disabled bikes."
+        )
+        return False
+
+    def _weights(self, ahead: Ahead | None) -> tuple[float, float] | None:
+        inventory = self.sections.get("inventory")
+        if self.settings.penalties:
+            return None
+        return (
+            (inventory.shortage_weight, inventory.surplus_weight) if inventory and not ahead else (1.0, 1.0)
+        )
+
+    def _penalty(self, job: Job, posed: Posed, stock: Stock) -> tuple[Floats, Ahead | None]:
         if not self.settings.looks_ahead(self.sections.get("inventory")):
-            return (self._penalties if self.settings.penalties else job.get(self._curves)).values
+            return (self._penalties if self.settings.penalties else job.get(self._curves)).values, None
         demand = self.sections.get("demand") or DemandSettings()
-        penalty = penalty_with_look_ahead(job, self.settings, demand, posed, stock)
+        penalty, ahead = penalty_with_look_ahead(job, self.settings, demand, posed, stock)
         job.add(TRUCK_PENALTIES, penalty_rows(replace(job.get(Stations), bikes=stock.bikes), penalty))
-        return penalty
+        return penalty, ahead
 
     def _aim(
         self, job: Job, problem: Repositioning, aim: aiming.Aim, stop: Stop

@@ -5,6 +5,7 @@ from dataclasses import astuple
 import numpy as np
 import polars as pl
 
+from vssbatch.models.kinds import DISABLED
 from vssbatch.models.repositioning import Checked, Plan
 from vssbatch.models.repositioning.measures import Measures, measure
 from vssbatch.models.repositioning.posed import Posed
@@ -30,9 +31,9 @@ ROUTE_STOPS = Table(
         flag("depot_store", "Whether the bikes come from or go to a depot's store, not a station's docks."),
         Column("arrive_s", NUMBER, "s", "Arrival, from the start of the shift."),
         Column("wait_s", NUMBER, "s", "Time to wait before handling, for another truck's sake."),
-        Column("loaded", INTEGER, "bikes", "Bikes put on the truck."),
-        Column("unloaded", INTEGER, "bikes", "Bikes taken off the truck."),
-        Column("on_board", INTEGER, "bikes", "Bikes on the truck as it leaves."),
+        Column("loaded", INTEGER, "bikes", "Working bikes put on the truck."),
+        Column("unloaded", INTEGER, "bikes", "Working bikes taken off the truck."),
+        Column("on_board", INTEGER, "bikes", "Working bikes on the truck as it leaves."),
         Column("lat", NUMBER, "degrees", "The stop's latitude.", nullable=True),
         Column("lon", NUMBER, "degrees", "Its longitude.", nullable=True),
     ),
@@ -116,6 +117,8 @@ def _report_headroom(
     measures: Measures,
 ) -> None:
     problem, unit = posed.problem, _unit(job, settings)
+    if problem.kinds and not settings.penalties:
+        unit += ", with the costs of [vehicles],"
     proof, unused_s = headroom.proof_of(problem, solved), headroom.unused_s(problem, checked)
     limit = Stop(settings.time_limit_s, settings.iteration_limit)
     free = (
@@ -123,7 +126,13 @@ def _report_headroom(
         if settings.aims_for_target
         else headroom.try_free_driving(job.work, problem, solved.solution, limit, job.seed)
     )
-    row = (unit, *astuple(proof), proof.share, unused_s, *(astuple(free) if free else (None,) * 3))
+    row = (
+        unit.rstrip(","),
+        *astuple(proof),
+        proof.share,
+        unused_s,
+        *(astuple(free) if free else (None,) * 3),
+    )
     job.add(REPOSITIONING_HEADROOM, REPOSITIONING_HEADROOM.frame([row]))
     if measures.job_done is None or not problem.trucks:
         return
@@ -171,14 +180,15 @@ def _stops(places: Places, posed: Posed, plan: Plan, checked: Checked) -> pl.Dat
     rows = []
     for truck, route in enumerate(plan.routes):
         on_board = posed.problem.trucks[truck].start_load + np.cumsum(route.change)
-        for stop, (node, change) in enumerate(zip(route.nodes, route.change, strict=True)):
+        loaded, unloaded = ((sign * route.moves[:DISABLED]).clip(0).sum(axis=0) for sign in (1, -1))
+        for stop, node in enumerate(route.nodes):
             place = posed.places[node]
             where = (places.ids[place], node >= posed.stations)
             when = (
                 checked.timetables[truck].arrive_s[stop],
                 0.0 if route.wait_s is None else route.wait_s[stop],
             )
-            bikes = (max(change, 0), max(-change, 0), on_board[stop])
+            bikes = (loaded[stop], unloaded[stop], on_board[stop])
             rows.append(
                 (truck, stop, *where, *when, *bikes, places.streets.lat[place], places.streets.lon[place])
             )

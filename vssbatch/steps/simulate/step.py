@@ -15,19 +15,21 @@ from vssbatch.models.simulation import (
     Outcomes,
     simulate,
 )
-from vssbatch.models.simulation.runs import PLAIN, Regulations
+from vssbatch.models.simulation.runs import PLAIN, Fleets, Regulations
 from vssbatch.results.schema import DATE, INTEGER, NUMBER, STATION_ID, Column, Table, flag
 from vssbatch.steps.city.absurd import warn_if_absurd
 from vssbatch.steps.demand.replay import replayed_dates
 from vssbatch.steps.demand.step import Period, days_in_words
 from vssbatch.steps.kit.comparison import COMPARISON, PLAN, SCENARIO, Plan, compare, in_words
 from vssbatch.steps.kit.job import Job
-from vssbatch.steps.kit.products import Calendar, Evaluation, History, Inventory, Stations
+from vssbatch.steps.kit.products import Calendar, Evaluation, History, Inventory, Stations, Vehicles
 from vssbatch.steps.kit.recorded_days import recorded_days
 from vssbatch.steps.kit.sampled_days import EVALUATE, Sampled
 from vssbatch.steps.kit.settings import Settings
 from vssbatch.steps.kit.step import Step
+from vssbatch.steps.simulate import kinds
 from vssbatch.steps.simulate.policies import PolicySettings, as_policy, regulations
+from vssbatch.steps.vehicles.tables import KIND_COMPARISON, SIMULATED_KINDS
 
 PLANS = get_args(Plan)
 
@@ -106,9 +108,9 @@ SIMULATED_STATIONS = Table(
 class SimulateStep(Step[SimulateSettings]):
     name = section = "simulate"
     settings_type = SimulateSettings
-    uses = (Inventory,)
+    uses = (Inventory, Vehicles)
     provides = (Evaluation,)
-    tables = (INVENTORIES, SIMULATED_DAYS, SIMULATED_STATIONS, COMPARISON)
+    tables = (INVENTORIES, SIMULATED_DAYS, SIMULATED_STATIONS, COMPARISON, SIMULATED_KINDS, KIND_COMPARISON)
 
     def needs(self) -> tuple[type, ...]:
         return (Stations, City, Demand, Calendar, History)
@@ -132,11 +134,14 @@ class SimulateStep(Step[SimulateSettings]):
         bikes = np.array([each.bikes for each in plans], np.int32)
         sampled = Sampled.of(job)
         days, trips, rules = [], None, self._regulations(job)
+        fleets = kinds.fleets_of(job, plans, rules is not PLAIN or "bounds" in self.sections)
+        by_kind: dict[str, list[Outcomes]] = {}
         scenarios = pl.DataFrame(
             [{"plan": plan, "policy": each.label} for each in self.settings.policies for plan in names]
         )
         if self.settings.days:
-            batches = sampled.outcomes(bikes, EVALUATE, self.settings.days, rules)
+            batches = sampled.outcomes(bikes, EVALUATE, self.settings.days, rules, fleets)
+            by_kind["sampled"] = batches
             days.append(_record(job, scenarios, "sampled", batches, [None] * self.settings.days))
             job.assume(
                 "Intervals on sampled days cover chance under the fitted demand, not errors in that demand."
@@ -145,7 +150,8 @@ class SimulateStep(Step[SimulateSettings]):
             edges_s = job.get(Calendar).edges_s
             trips = job.work.call(recorded_days, job.get(History), self._dates, edges_s[0], edges_s[-1])
             job.assume("Recorded days hold only the trips that succeeded, so they understate failures.")
-            batches = [job.work.call(simulate_recorded_days, sampled.network, bikes, trips, rules)]
+            batches = [job.work.call(simulate_recorded_days, sampled.network, bikes, trips, rules, fleets)]
+            by_kind["recorded"] = batches
             days.append(_record(job, scenarios, "recorded", batches, list(self._dates)))
         for plan in plans:
             job.add(
@@ -161,6 +167,8 @@ class SimulateStep(Step[SimulateSettings]):
         job.add(COMPARISON, comparison)
         for line in in_words(comparison):
             job.say(line)
+        if fleets and fleets.tastes:
+            kinds.report(job, names, baseline, by_kind)
 
     def _regulations(self, job: Job) -> Regulations:
         policies = [(each.name, each.threshold) for each in self.settings.policies]
@@ -169,8 +177,10 @@ class SimulateStep(Step[SimulateSettings]):
         return job.work.call(regulations, policies, self.settings.waiting, job.get(Demand), job.get(City))
 
 
-def simulate_recorded_days(network: Network, bikes: Ints, days: Days, rules: Regulations) -> Outcomes:
-    return simulate(network, bikes, days, rules)
+def simulate_recorded_days(
+    network: Network, bikes: Ints, days: Days, rules: Regulations, fleets: Fleets | None
+) -> Outcomes:
+    return simulate(network, bikes, days, rules, fleets)
 
 
 def _record(
