@@ -153,7 +153,7 @@ FEEDS = {
         typed(x=3) | lyft(0),
         {},
         [(5, 2), (3, 0)],
-        "1 scooters are counted apart",
+        "apart from the bikes are left out: 1.",
     ),
     "scooters within": (lyft(2, 1), lyft(0), {}, [(4, 2), (3, 0)], "taken to include"),
     "scooters beside": (lyft(2, 1), lyft(0, 4), {}, [(5, 2), (3, 0)], "taken not to include"),

@@ -56,9 +56,8 @@ class Sorter:
         both = rows.select("bikes", *COUNTS).hstack(self._by_type(rows, label))
         room = total - pl.coalesce("typed_bikes", classic + electric)
         unproven = scooters if self._counts_scooters(both.filter(room.is_null())) else pl.lit(0)
-        other = pl.when(room.is_null()).then(unproven)
-        other = other.otherwise(pl.min_horizontal(pl.max_horizontal("typed_other", scooters, 0), room))
-        other = other.fill_null(0).clip(0)
+        proven = pl.min_horizontal(pl.max_horizontal("typed_other", scooters, 0), room)
+        other = pl.when(room.is_null()).then(unproven).otherwise(proven).fill_null(0).clip(0)
         count = pl.coalesce(pl.when("is_firm").then("typed"), electric, "typed", total - other - classic)
         found = both.select(electric=count, other=other, most=total - other, beside=scooters - other)
         self.beside += int(found["beside"].clip(0).sum())
@@ -77,7 +76,7 @@ class Sorter:
             for what, count in self.faults.items()
         )
         if self.beside:
-            notes.append(f"{self.beside:,} scooters are counted apart from the bikes, and are left out.")
+            notes.append(f"scooters that are counted apart from the bikes are left out: {self.beside:,}.")
         if others := _sum(rows, pl.col("other")):
             notes.append(
                 f"{others:,} of the {_sum(rows, pl.col('bikes')):,} vehicles counted are not bikes. They are left "
@@ -114,7 +113,7 @@ class Sorter:
                 "is_firm": ~counts[:, ~is_firm].any(axis=1),
             }
         )
-        is_known = pl.Series(~counts[:, kinds == UNKNOWN].any(axis=1))
+        is_known = pl.Series(counts[:, kinds == UNKNOWN].sum(axis=1) == 0)
         found = found.with_columns(pl.when(is_known).then("typed"))
         return found.select(pl.when(pl.Series(is_told)).then(pl.all()))[at]
 

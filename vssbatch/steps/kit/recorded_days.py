@@ -13,5 +13,7 @@ def recorded_days(history: History, dates: tuple[dt.date, ...], start_s: int, en
     """The trips that started within the horizon on each of the dates, which are in order."""
     trips = recorded_trips(history.survey, dates, start_s, end_s)
     ends = np.searchsorted(trips["date"].to_numpy(), np.array(dates, "datetime64[D]"), side="right")
-    columns = (trips[name].to_numpy() for name in ("start_s", "origin", "destination"))
-    return Days(np.append(0, ends), *columns, trips["kind"].to_numpy() if "kind" in trips else None)
+    start, origin, destination = (trips[name].to_numpy() for name in ("start_s", "origin", "destination"))
+    return Days(
+        np.append(0, ends), start, origin, destination, trips["kind"].to_numpy() if "kind" in trips else None
+    )
