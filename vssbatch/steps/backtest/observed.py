@@ -57,7 +57,7 @@ class Observed:
     times_s: Floats
     """When the stations were seen, from the first midnight: at most once in each ten minutes of the clock."""
     levels: Ints
-    """[moment, station]: the bits `EMPTY`, `FULL` and, with kinds, `NO_ELECTRIC`; or -1 if not seen or out of service."""
+    """[moment, station]: the bits of `Street.levels`, or -1 if not seen or out of service."""
     lag_s: float
     covered: float
     """The share of station-time between usable snapshots that are at most `LONG_GAP_S` apart."""
