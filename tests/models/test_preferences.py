@@ -60,6 +60,17 @@ def test_a_tiny_history_gives_sound_shares(stations, days):
     assert np.all((taking >= 0) & (walking >= 0) & (taking + walking <= 1 + 1e-9))
 
 
+def test_a_fleet_of_e_bikes_with_rounded_times_leaves_the_defaults():
+    played = play((1, 1), (0, 0), stock=(0, 50), stations=4, days=3)
+    found = fitted(
+        played._replace(rentals=played.rentals._replace(duration_s=np.nan * played.rentals.start_s)), False
+    )
+    assert found.speed_ratio.source == "default"
+    found = fitted(played)
+    assert found.electric_share.value > 0.99
+    assert {each.source for each in (*found.taking_other, *found.walking_on)} == {"default"}
+
+
 def test_the_wish_is_the_optimum_that_a_general_solver_finds():
     played = play((1, 1), (0, 0), stock=(100, 100), stations=6, days=12, hill=2)
     trips, ride_s = played.rentals, played.city.ride_s

@@ -86,7 +86,7 @@ def fit_responses(
         shares, errors = _solve(spells, shares, rates)
         rates = _expect(spells, shares, rates)[1]
     is_told = errors < _TELLING * PRIOR_ERROR
-    shares = np.where(is_told, shares, DEFAULTS)
+    shares = np.where(is_told, shares.round(4), DEFAULTS)
     shares[2:] = np.minimum(shares[2:], 1 - shares[:2])
     found = [
         fitted_share(share, error) if told else Estimate(float(share), "default")
@@ -105,7 +105,9 @@ def _districts(city: City, rentals: Rentals, most: int) -> Ints:
     if city.size <= most:
         return np.arange(city.size)
     centres = np.quantile(rentals.origin, (np.arange(_DISTRICTS) + 0.5) / _DISTRICTS, method="lower")
-    return np.unique(np.argsort(city.walk_s[centres], axis=1, kind="stable")[:, : most // _DISTRICTS])
+    return np.unique(
+        np.argsort(city.walk_s[centres.astype(int)], axis=1, kind="stable")[:, : most // _DISTRICTS]
+    )
 
 
 def _spells(
@@ -179,10 +181,11 @@ def _expect(spells: _Spells, shares: Floats, rates: _Rates) -> tuple[Floats, _Ra
     """[kind, spell]: the rentals to expect at these shares, and the stations' rates that go with them."""
 
     def by_station(values: Floats) -> Floats:
-        return np.bincount(spells.station, values, len(rates.level))
+        return np.bincount(spells.station, values, len(rates.level)).astype(float)
 
     def on_other_days(values: Floats) -> Floats:
-        return np.bincount(spells.usual, values)[spells.usual] - np.bincount(spells.own, values)[spells.own]
+        every, own = (np.bincount(key, values).astype(float)[key] for key in (spells.usual, spells.own))
+        return every - own
 
     activity = _activity(spells, shares, rates)
     arrivals = _arrivals(spells, shares, activity)

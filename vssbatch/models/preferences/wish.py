@@ -42,7 +42,7 @@ class _Pairs(NamedTuple):
     origin: Ints
     destination: Ints
     trips: Ints
-    electric: Floats
+    electric: Ints
 
 
 def fit_wish(choices: Rentals, ride_s: Floats) -> Wish:
@@ -68,7 +68,9 @@ def _terms(origin: Ints, destination: Ints, ride_s: Floats) -> tuple[Floats, Flo
 def _pairs(choices: Rentals, stations: int) -> _Pairs:
     code = choices.origin.astype(np.int64) * stations + choices.destination
     codes, pair, trips = np.unique(code, return_inverse=True, return_counts=True)
-    return _Pairs(codes // stations, codes % stations, trips, np.bincount(pair, choices.kind, len(codes)))
+    return _Pairs(
+        codes // stations, codes % stations, trips, np.bincount(pair[choices.kind > 0], minlength=len(codes))
+    )
 
 
 def _fit(pairs: _Pairs, ride_s: Floats, spread: float | None) -> Wish:
@@ -91,7 +93,7 @@ def _fit(pairs: _Pairs, ride_s: Floats, spread: float | None) -> Wish:
         if not spread:
             continue
         for effect, station in zip(effects, (pairs.origin, pairs.destination), strict=True):
-            slope, curve = (np.bincount(station, each, len(effect)) for each in slopes())
+            slope, curve = (np.bincount(station, each, len(effect)).astype(float) for each in slopes())
             step = ((slope - effect / spread**2) / (curve + 1 / spread**2)).clip(-1, 1)
             effect += step
             odds += step[station]

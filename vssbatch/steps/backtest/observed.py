@@ -202,8 +202,8 @@ def _with_electric(
         docks = np.append(record.docks[:1], own["docks"])[np.searchsorted(own["at_s"], at_s, side="right")]
         rows = pl.DataFrame({"at_s": at_s, "docks": docks, "electric": gains})
         parts.append(rows.with_columns(station=pl.lit(station, pl.Int32)))
-    rows = pl.concat([timed, pl.concat(parts)], how="diagonal").group_by("station", "at_s")
-    return rows.agg(pl.col("moved", "mended", "electric").sum(), pl.col("docks").first()), np.array(
+    moments = pl.concat([timed, pl.concat(parts)], how="diagonal").group_by("station", "at_s")
+    return moments.agg(pl.col("moved", "mended", "electric").sum(), pl.col("docks").first()), np.array(
         electric
     ).T
 

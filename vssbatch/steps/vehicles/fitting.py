@@ -80,7 +80,7 @@ def learn_preferences(
     records, share = None, None
     if availability and watched:
         records = records_of(availability, trips, chosen, chosen[0], members)
-        counts = [(each.electric, each.bikes) for each in records]
+        counts = [(each.electric, each.bikes) for each in records if each.electric is not None]
         electric, bikes = np.concatenate(counts, axis=1)
         share = _share(electric[electric >= 0].sum(), bikes[electric >= 0].sum())
     days = np.array([(date - chosen[0]).days for date in chosen])
