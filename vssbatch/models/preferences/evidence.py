@@ -20,7 +20,7 @@ class Rentals(NamedTuple):
     kind: Ints
 
     def where(self, chosen: Bools | Ints) -> "Rentals":
-        return self._make(each[chosen] for each in self)
+        return Rentals._make(each[chosen] for each in self)
 
 
 class Estimate(NamedTuple):
