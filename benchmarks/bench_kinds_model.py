@@ -4,6 +4,7 @@ import datetime as dt
 import tempfile
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -14,7 +15,6 @@ from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
 from vssbatch.models.city import City
 from vssbatch.models.kinds import ELECTRIC
-from vssbatch.models.look_ahead.foresight import Agenda
 from vssbatch.models.simulation import build_network
 from vssbatch.models.simulation.mix import Tastes
 from vssbatch.steps.backtest import model_check
@@ -25,7 +25,7 @@ from vssbatch.steps.city.availability import Availability
 from vssbatch.steps.city.riding import RidingStep
 from vssbatch.steps.demand.hindsight import Hindsight
 from vssbatch.steps.kit.job import Job
-from vssbatch.steps.kit.products import Calendar, History, Stations, Streets
+from vssbatch.steps.kit.products import Calendar, History, Stations, Streets, Vehicles
 from vssbatch.steps.kit.service_day import ServiceDay
 from vssbatch.steps.reposition.look_ahead import agenda_from
 from vssbatch.steps.vehicles.fitting import fit_vehicles
@@ -34,7 +34,7 @@ from vssbatch.steps.vehicles.settings import VehiclesSettings
 FIRST, LAST = dt.date(2025, 7, 19), dt.date(2025, 7, 31)
 
 
-def contenders(eve: Job) -> tuple[Tastes, Tastes, Tastes]:
+def contenders(eve: Job) -> tuple[Vehicles, Vehicles, Vehicles]:
     """Tastes from trips and availability, tastes from trips alone, and riders who do not care."""
     assert eve.service_day is not None
     alone = eve.aside(eve.service_day, *(eve.get(each) for each in (Stations, History, Calendar, City)))
@@ -42,7 +42,7 @@ def contenders(eve: Job) -> tuple[Tastes, Tastes, Tastes]:
     assert fitted is not None
     assert plain is not None
     share = np.full_like(plain.tastes.electric_share, fitted.fleet_share)
-    return fitted.tastes, plain.tastes, Tastes(share, np.ones(2), np.zeros(2), np.ones(2))
+    return fitted, plain, replace(plain, tastes=Tastes(share, np.ones(2), np.zeros(2), np.ones(2)))
 
 
 def judged(name: str, parts: list[model_check.Evidence]) -> Iterator[Figure]:
@@ -80,7 +80,7 @@ def figures(first: dt.date = FIRST, last: dt.date = LAST) -> Iterator[Figure]:
     riding.read(eve)
     riding.compute(eve)
     city = eve.get(City)
-    network, lessons = build_network(city), [lesson_of(each.demand(), city, None) for each in eves]
+    network, demands = build_network(city), [each.demand() for each in eves]
 
     started = time.process_time()
     fit_vehicles(eve, VehiclesSettings())
@@ -91,20 +91,10 @@ def figures(first: dt.date = FIRST, last: dt.date = LAST) -> Iterator[Figure]:
     rides = read_rides(history, (day.last_full_day, *dates))
     changes = seen.changes.with_columns(date=pl.lit(pl.Series(dates)).gather("day")).drop("day")
     sightings = model_check.sightings_of(seen, dates, rides, city.capacity)
-    kinds = agenda_from(first, len(dates), settings.demand.holidays, ()).kinds
-
-    def gather(kind: int, tastes: Tastes) -> model_check.Evidence:
-        days = [day for day, each in enumerate(kinds) if each == kind]
-        own, agenda = [dates[day] for day in days], Agenda((kind,) * len(days), (False,) * len(days))
-        stretch = Stretch(tuple(own), agenda, rides.filter(pl.col("date").is_in(own)), changes)
-        return model_check.gather(
-            stretch, [sightings[day] for day in days], network, tastes, job.seed, *lessons
-        )
-
+    agenda = agenda_from(first, len(dates), settings.demand.holidays, ())
+    stretch = Stretch(dates, agenda, rides.filter(pl.col("date") >= first), changes)
     eves[1].job.put(city)
-    working, off = (contenders(each.job) for each in eves)
-    for name, *tastes in zip(
-        ("trips and availability", "trips alone", "indifferent riders"), working, off, strict=True
-    ):
-        yield from judged(name, [gather(*each) for each in enumerate(tastes)])
-    yield from judged("working days' tastes on all days", [gather(kind, working[0]) for kind in range(2)])
+    names = ("trips and availability", "trips alone", "indifferent riders")
+    for name, *riders in zip(names, *(contenders(each.job) for each in eves), strict=True):
+        lessons = [lesson_of(demand, city, None, each) for demand, each in zip(demands, riders, strict=True)]
+        yield from judged(name, [model_check.gather(stretch, sightings, network, job.seed, *lessons)])

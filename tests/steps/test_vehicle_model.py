@@ -1,6 +1,7 @@
 """`[vehicles]` on the files of a synthetic history: the fit, the operator's e-bikes and the model check."""
 
 import datetime as dt
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,8 @@ from tests.steps.test_backtest import computed, said
 from tests.two_kinds import DAY_S, FIRST, play, write_history
 from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
+from vssbatch.engine.tasks.progress import Progress
+from vssbatch.models.demand import Demand
 from vssbatch.models.simulation import build_network
 from vssbatch.models.simulation.street import NO_ELECTRIC, Street
 from vssbatch.steps.backtest import model_check
@@ -50,6 +53,17 @@ def test_availability_uncovers_the_wish_that_the_trips_hide(tmp_path, played):
     assert alone["trip_share"][0] == alone["fleet_share"][0] < played.wish - 0.15
     assert alone["taking_other_share_electric"] == (0.7, "default")
     assert "want the kind that they rode" in said(tables)
+
+
+def test_riders_who_gave_up_for_want_of_their_kind_are_put_back_in_the_demand(tmp_path):
+    played = play((0.3, 0.3), (0, 0), stock=(9, 2), stations=12, days=13)
+    (study,) = check(
+        load_spec(write_history(tmp_path, played, CITY + SEEN + REST), {"demand.model": "poisson"})
+    )
+    study.compute(Progress("test"))
+    recorded, wanted = (each.trips_per_day.sum() for each in study.job.all(Demand))
+    riders = len(play((1, 1), (0, 0), stock=(200, 100), stations=12, days=13).rentals.kind) / 13
+    assert recorded < 0.85 * riders and wanted == pytest.approx(riders, rel=0.08)
 
 
 def test_the_fit_sees_no_day_after_its_calendar(tmp_path, played):
@@ -140,7 +154,9 @@ def test_the_model_check_passes_the_true_tastes_and_faults_wrong_ones(tmp_path, 
     for tastes in (played.tastes, played.tastes._replace(electric_share=np.full((12, 12), 0.05)), None):
         job = job_of(spec)
         model_check.report(
-            job, [model_check.gather(stretch, sightings, network, tastes, 1, lesson)], np.zeros(3, bool)
+            job,
+            [model_check.gather(stretch, sightings, network, 1, replace(lesson, tastes=tastes))],
+            np.zeros(3, bool),
         )
         rows = pl.concat(each.frame.collect() for each in job.rows() if each.table.name == "model_check")
         assert rows.filter(measure="no_electric_share").height == (0 if tastes is None else 12)

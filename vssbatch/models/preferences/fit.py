@@ -32,6 +32,18 @@ class Preferences:
     """The e-bikes' share of the recorded trips."""
     choices: int = 0
     """The rentals at which both kinds stood, if the wish rests on those."""
+    lacking: Floats | None = None
+    """[kind, station]: the share of riders who would have found no bike of that kind there."""
+
+    def recorded_share(self, stations: int) -> Floats:
+        """Of each station's riders, those who did not give up at once for want of their kind."""
+        if self.lacking is None:
+            return np.ones(stations)
+        wanting = np.array([1 - self.electric_share.value, self.electric_share.value])
+        staying = np.array(
+            [one.value + other.value for one, other in zip(self.taking_other, self.walking_on, strict=True)]
+        )
+        return 1 - (wanting * (1 - staying)) @ self.lacking
 
     def tastes(self, ride_s: Floats) -> Tastes:
         share = self.electric_share.value
@@ -79,7 +91,20 @@ def fit_preferences(
         wish=wish,
         trip_share=float(told.kind.mean()),
         choices=count,
+        lacking=None if records is None else _lacking(records, rentals),
     )
+
+
+def _lacking(records: Sequence[Record], rentals: Rentals) -> Floats:
+    """Each snapshot counts by the city's rentals in its hour of the day."""
+    busy = np.bincount((rentals.start_s % DAY_S // 3600).astype(np.int64), minlength=24)
+    lacking = np.zeros((2, len(records)))
+    for station, record in enumerate(records):
+        if record.electric is not None:
+            weight = busy[(record.seen_s % DAY_S // 3600).astype(np.int64)] * (record.electric >= 0)
+            is_out = np.array([record.bikes == record.electric, record.electric == 0])
+            lacking[:, station] = is_out @ weight / max(weight.sum(), 1)
+    return lacking
 
 
 def _thinned(rentals: Rentals) -> Rentals:

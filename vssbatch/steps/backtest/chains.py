@@ -17,7 +17,6 @@ from vssbatch.steps.backtest.playing import Carried, play_stretch, tuned_rule
 from vssbatch.steps.backtest.settings import Planner
 from vssbatch.steps.backtest.stretches import RECORDED, Stretch
 from vssbatch.steps.kit.job import Job
-from vssbatch.steps.kit.products import Vehicles
 from vssbatch.steps.kit.work import Call
 from vssbatch.steps.reposition.look_ahead import foresee
 
@@ -30,7 +29,7 @@ class Chains:
     crews: Crews
     city: City
     network: Network
-    vehicles: Vehicles | None
+    fleet_share: float
     posed: Posed | None
     start: Carried
     earlier: Stretch
@@ -39,19 +38,20 @@ class Chains:
 
     def play(self, turn: tuple[Planner, int]) -> pl.DataFrame:
         (planner, history), job, rule = turn, self.job, None
-        where = (self.network, self.vehicles.tastes if self.vehicles else None)
         if planner == "rule" and self.posed:
-            rule = job.work.call(tuned_rule, self.start, self.earlier, *where, self.posed, *self.lessons[0])
+            rule = job.work.call(
+                tuned_rule, self.start, self.earlier, self.network, self.posed, *self.lessons[0]
+            )
         crew, state, parts = self.crews.of(job, planner, self.city, rule), self.start, []
         if crew.day:
             loads = np.array([truck.load for truck in crew.day.trucks], np.int64)
-            electric = evenly(loads, self.vehicles.fleet_share).sum() if self.vehicles else 0
+            electric = evenly(loads, self.fleet_share).sum()
             state = replace(state, loads=tuple(loads.tolist()), loads_electric=int(electric))
         for stretch, known in zip(self.stretches, self.lessons, strict=True):
             if isinstance(crew.night, Optimiser):
                 crew = replace(crew, night=self._taught(crew.night, planner, stretch, known, state))
             played = job.work.call(
-                play_stretch, crew, history, state, stretch, *where, self.posed, job.seed, *known
+                play_stretch, crew, history, state, stretch, self.network, self.posed, job.seed, *known
             )
             state = played.left
             parts.append(played.days)
@@ -67,9 +67,15 @@ class Chains:
             kinds = [(each.rates, each.sampler) for each in known]
             now = (stretch.agenda.after(0), self.posed, stock, self.network, way.limit(REHEARSALS), job.seed)
             way = replace(way, foresight=foresee(job.work, kinds, *now))
-        if planner != "blind" and self.vehicles and stock.electric is not None:
+        if planner != "blind" and stock.electric is not None:
             top = np.maximum(np.maximum(stock.docks, self.network.capacity), stock.bikes)
-            start = (self.network, self.vehicles.tastes, stock.bikes, stock.electric, top, job.seed)
-            values = job.work.together([Call(value_kinds, each.sampler, *start) for each in known])
+            start = (stock.bikes, stock.electric, top, job.seed)
+            values = job.work.together(
+                [
+                    Call(value_kinds, each.sampler, self.network, each.tastes, *start)
+                    for each in known
+                    if each.tastes
+                ]
+            )
             way = replace(way, kind_values=values, wrong_kind_cost=self.crews.wrong_kind_cost)
         return way

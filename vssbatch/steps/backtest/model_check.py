@@ -10,10 +10,9 @@ import polars as pl
 from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.kinds import ELECTRIC, electric_among
 from vssbatch.models.simulation import Network
-from vssbatch.models.simulation.mix import GAVE_UP, TOOK_OTHER, WANTED, Tastes, day_key
+from vssbatch.models.simulation.mix import GAVE_UP, TOOK_OTHER, WANTED
 from vssbatch.models.simulation.street import DAY_S, EMPTY, FULL, NO_ELECTRIC, Midnight, Street
 from vssbatch.models.simulation.timetable import Trips
-from vssbatch.models.streams import stream_key
 from vssbatch.results.schema import NUMBER, STATION_ID, Column, Table, text
 from vssbatch.steps.backtest.lessons import Lesson
 from vssbatch.steps.backtest.observed import Observed
@@ -101,17 +100,15 @@ def gather(
     stretch: Stretch,
     sightings: list[Sightings],
     network: Network,
-    tastes: Tastes | None,
     seed: int,
     *lessons: Lesson,
 ) -> Evidence:
     """With sightings, each sampled day starts from the real stations and gets the operator's moves.
 
-    It has two kinds of bike if there are `tastes` and the sightings tell kinds.
+    It has two kinds of bike if the lessons have `tastes` and the sightings tell kinds.
     """
-    if not sightings or sightings[0].has_kinds is None:
-        tastes = None
-    size, street = network.size, Street(network, tastes)
+    has_kinds = bool(sightings and sightings[0].has_kinds is not None and lessons[0].tastes)
+    size, streets = network.size, [Street(network, each.tastes if has_kinds else None) for each in lessons]
     net_flow = np.zeros((1 + HISTORIES, len(stretch.dates), size), np.int32)
     found, seen = (
         np.zeros((len(_STATES), 1 + HISTORIES, size), np.int64),
@@ -121,7 +118,7 @@ def gather(
         np.zeros((1 + HISTORIES, 2), np.int64),
         np.array([each[0] for each in _STATES])[:, None, None],
     )
-    if tastes is not None:
+    if has_kinds:
         ridden[0] = [(stretch.rides["kind"] == kind).sum() for kind in range(2)]
     for row, history in enumerate(range(RECORDED, HISTORIES)):
         for day, (trips, _) in enumerate(stretch.days(history, lessons, network, seed)):
@@ -129,16 +126,13 @@ def gather(
             if not sightings:
                 continue
             night, levels = sightings[day].night, sightings[day].levels
-            is_seen = (levels >= 0) & (
-                (bits != NO_ELECTRIC) | (tastes is not None and sightings[day].has_kinds)
-            )
+            is_seen = (levels >= 0) & ((bits != NO_ELECTRIC) | (has_kinds and sightings[day].has_kinds))
             if history == RECORDED:
                 seen += is_seen.sum(axis=1)
             else:
                 changes = stretch.changes_on(stretch.dates[day], by_operator=True)
-                key = day_key(
-                    stream_key(seed, f"tastes of history {history}"), stretch.dates[day].toordinal()
-                )
+                street = streets[stretch.agenda.kinds[day]]
+                key, _ = stretch.wishes_on(stretch.dates[day], history, seed)
                 street.begin(night, trips, None, changes, sightings[day].times_s, key)
                 before, after = (
                     each.bikes + np.bincount(each.destination, minlength=size)

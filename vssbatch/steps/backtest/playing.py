@@ -12,7 +12,7 @@ from vssbatch.models.kinds import ELECTRIC, KIND_NAMES
 from vssbatch.models.repositioning.posed import Posed, Stock
 from vssbatch.models.repositioning.rule import Rule, tune_rule
 from vssbatch.models.simulation import Network
-from vssbatch.models.simulation.mix import WANTED, Tastes
+from vssbatch.models.simulation.mix import WANTED
 from vssbatch.models.simulation.state import SHORTAGES, SURPLUSES
 from vssbatch.models.simulation.street import DAY_S, EMPTY, FULL, Midnight, Street
 from vssbatch.models.streams import stream
@@ -62,29 +62,25 @@ def play_stretch(
     carried: Carried,
     stretch: Stretch,
     network: Network,
-    tastes: Tastes | None,
     posed: Posed | None,
     seed: int,
     *lessons: Lesson,
 ) -> Played:
     """`lessons` are those of working days and of days off."""
-    return _play(crew, history, carried, stretch, network, tastes, posed, seed, lessons, LOOKS_S)
+    return _play(crew, history, carried, stretch, network, posed, seed, lessons, LOOKS_S)
 
 
 def tuned_rule(
     carried: Carried,
     earlier: Stretch,
     network: Network,
-    tastes: Tastes | None,
     posed: Posed,
     *lessons: Lesson,
 ) -> Rule:
     """The rule that loses least on these recorded days."""
 
     def hours_lost(rule: Rule) -> float:
-        played = _play(
-            Crew(rule), RECORDED, carried, earlier, network, tastes, posed, 0, lessons, LOOKS_S[:1]
-        )
+        played = _play(Crew(rule), RECORDED, carried, earlier, network, posed, 0, lessons, LOOKS_S[:1])
         return float(played.days["excess_h"].sum())
 
     return tune_rule(hours_lost)
@@ -96,15 +92,15 @@ def _play(
     carried: Carried,
     stretch: Stretch,
     network: Network,
-    tastes: Tastes | None,
     posed: Posed | None,
     seed: int,
     lessons: tuple[Lesson, ...],
     looks_s: Floats,
 ) -> Played:
-    street, rows = Street(network, tastes), []
+    streets, rows = [Street(network, each.tastes) for each in lessons], []
     for number, (trips, end_s) in enumerate(stretch.days(history, lessons, network, seed)):
         date, agenda = stretch.dates[number], stretch.agenda.after(number)
+        street = streets[agenda.kinds[0]]
         night, stock, loads, handled, driving_s = carried.night, carried.stock, carried.loads, 0, 0.0
         if crew.night and posed and agenda.has_trucks[0]:
             checked = plan_night(
@@ -114,7 +110,7 @@ def _play(
             handled, driving_s = _handled(carried.stock, stock), checked.driving_s.sum()
             night = replace(night, bikes=stock.bikes, electric=stock.electric)
         street.aboard[:] = sum(loads) - carried.loads_electric, carried.loads_electric
-        wishes = stretch.wishes_on(date, history, seed) if tastes else (0, None)
+        wishes = stretch.wishes_on(date, history, seed) if street.tastes else (0, None)
         street.begin(night, trips, end_s, stretch.changes_on(date, crew.is_operator), looks_s, *wishes)
         if crew.day:
             day = _day(

@@ -1,7 +1,7 @@
 """Would these plans have beaten a good dispatcher, and what the operator really did?"""
 
 import datetime as dt
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
@@ -146,8 +146,11 @@ class BacktestStep(Step[BacktestSettings]):
         self._riding.compute(self._hindsight[0].job)
         city = self._hindsight[0].job.get(City)
         network = job.work.call(build_network, city)
+        riders = self._riders(job, city)
+        vehicles = riders[0]
         learnt = _side_by_side(
-            lambda each: job.work.call(lesson_of, each.demand(), city, self._crews.terms), self._hindsight
+            lambda pair: job.work.call(lesson_of, pair[0].demand(), city, self._crews.terms, pair[1]),
+            zip(self._hindsight, riders, strict=True),
         )
         lessons = list(zip(learnt[::2], learnt[1::2], strict=True))
         seen = self._observe(job)
@@ -157,13 +160,23 @@ class BacktestStep(Step[BacktestSettings]):
             seen.changes.with_columns(date=pl.lit(pl.Series(self._dates)).gather("day")) if seen else None
         )
         stretches = [self._stretch(dates, rides, changes) for dates in self._cuts]
-        vehicles = self._vehicles(job)
-        tastes, start = vehicles.tastes if vehicles else None, self._start(job, seen, vehicles)
+        start = self._start(job, seen, vehicles)
         posed = self._crews.pose(job, start)
         stores, electric = (posed.stores, posed.stores_electric) if posed else np.zeros((2, 0), np.int64)
         carried = Carried(start, stores, (), electric if vehicles else None)
         tuning = self._stretch(earlier, rides, None)
-        chains = Chains(job, self._crews, city, network, vehicles, posed, carried, tuning, stretches, lessons)
+        chains = Chains(
+            job,
+            self._crews,
+            city,
+            network,
+            vehicles.fleet_share if vehicles else 0,
+            posed,
+            carried,
+            tuning,
+            stretches,
+            lessons,
+        )
         planners = self._planners_with(vehicles)
         days = pl.concat(
             _side_by_side(chains.play, product(planners, range(RECORDED, self.settings.histories)))
@@ -184,7 +197,6 @@ class BacktestStep(Step[BacktestSettings]):
                 stretch,
                 sightings[first : first + step],
                 network,
-                tastes,
                 job.seed,
                 *known,
             )
@@ -197,19 +209,24 @@ class BacktestStep(Step[BacktestSettings]):
         )
         self._note_assumptions(job)
 
-    def _vehicles(self, job: Job) -> Vehicles | None:
-        if "vehicles" not in self.sections:
-            return None
-        if (vehicles := fit_vehicles(self._hindsight[0].job, self.sections["vehicles"])) is None:
+    def _riders(self, job: Job, city: City) -> Sequence[Vehicles | None]:
+        """What each eve knows of the two kinds of bike, if all of them know something."""
+
+        def fitted(eve: Hindsight) -> Vehicles | None:
+            eve.job.put(city)
+            return fit_vehicles(eve.job, self.sections["vehicles"])
+
+        if "vehicles" in self.sections:
+            if all(found := _side_by_side(fitted, self._hindsight)):
+                job.assume(
+                    "In the backtest a recorded rider wants the kind that she rode. Its trucks collect no disabled "
+                    "bikes: the docks are as they were."
+                )
+                return found
             job.warn(
                 "The days before the backtest do not tell classic and electric bikes apart, so it plays one kind."
             )
-        else:
-            job.assume(
-                "In the backtest a recorded rider wants the kind that she rode, and riders' preferences are learnt "
-                "once, before the first night. Its trucks collect no disabled bikes: the docks are as they were."
-            )
-        return vehicles
+        return [None] * len(self._hindsight)
 
     def _planners_with(self, vehicles: Vehicles | None) -> list[Planner]:
         if vehicles and self._crews.has_night_trucks and not self.settings.planners:

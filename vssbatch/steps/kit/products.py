@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from vssbatch.inputs.stations.labels import labelled
 from vssbatch.inputs.trips.history import TripSurvey
 from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.demand import Days, Demand
-from vssbatch.models.hidden_demand import Correction
+from vssbatch.models.hidden_demand import LEAST_SERVED, Correction
 from vssbatch.models.reliability.net_demand import NetDemand, Target
 from vssbatch.models.simulation.mix import Tastes
 from vssbatch.models.streets.street_map import StreetMap
@@ -142,10 +142,19 @@ class Tonight:
 
 @dataclass(frozen=True, eq=False)
 class Vehicles:
-    """A city with two kinds of bike: its riders, and the share of its working bikes that are electric."""
+    """A city with two kinds of bike: its riders, and the share of its working bikes that are electric.
+
+    `recorded_share` is that of each station's riders who were not lost for want of their kind.
+    """
 
     tastes: Tastes
     fleet_share: float
+    recorded_share: Floats
+
+    def wanted(self, demand: Demand) -> Demand:
+        """With the riders who left no trip, whom the simulator would otherwise lose a second time."""
+        share = np.maximum(self.recorded_share, LEAST_SERVED)
+        return replace(demand, trips_per_day=demand.trips_per_day / share[demand.origin])
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ from vssbatch.models.simulation.sampling import each_sampled_day
 from vssbatch.steps.demand.hindsight import Hindsight
 from vssbatch.steps.demand.step import WEEK, DemandSettings
 from vssbatch.steps.kit.job import Job
-from vssbatch.steps.kit.products import PenaltyUnit, Weather
+from vssbatch.steps.kit.products import PenaltyUnit, Vehicles, Weather
 from vssbatch.steps.kit.service_day import is_day_off
 from vssbatch.steps.kit.work import Call, Work
 from vssbatch.steps.reposition.settings import RepositionSettings
@@ -144,7 +144,8 @@ def _coming_days(
         if kind != agenda.kinds[0] or demand.days or job.find(Weather):
             hindsight = Hindsight(job, demand, day, bool(kind))
             with suppress(InputError):  # No such day has a trip within the hours, so tomorrow stands in.
-                demands.append(hindsight.demand())
+                vehicles = job.find(Vehicles)
+                demands.append(vehicles.wanted(hindsight.demand()) if vehicles else hindsight.demand())
                 places[kind] = len(demands) - 1
     kinds = (0, *(places[kind] for kind in agenda.kinds[1:]))
     return demands, Agenda(kinds, (True, *agenda.has_trucks[1:]))

@@ -6,8 +6,6 @@ import numpy as np
 
 from vssbatch.inputs.penalties import read_penalties
 from vssbatch.models.arrays import Floats
-from vssbatch.models.city import City
-from vssbatch.models.demand import Demand
 from vssbatch.models.repositioning import Checked, Plan, Repositioning, check_plan
 from vssbatch.models.repositioning.blind import carried_blindly
 from vssbatch.models.repositioning.formulations import TooLarge, check_size, is_convex
@@ -85,10 +83,7 @@ class RepositionStep(Step[RepositionSettings]):
         return "backtest" not in self.sections or self.sections["city"].status is not None
 
     def needs(self) -> tuple[type, ...]:
-        if not self.settings.penalties:
-            return (Stations, Tonight, Streets, self._curves)
-        has_riders = "vehicles" in self.sections and self.sections["city"].trips
-        return (Stations, Tonight, Streets, *((City, Demand) if has_riders else ()))
+        return (Stations, Tonight, Streets, *(() if self.settings.penalties else (self._curves,)))
 
     @property
     def _curves(self) -> type[Penalties | Unreliability]:

@@ -27,7 +27,11 @@ class VehicleModel:
     """Where the fleet's share comes from, as it reads after "going by"."""
 
     def vehicles(self, city: City) -> Vehicles:
-        return Vehicles(self.preferences.tastes(city.ride_s), self.fleet_share.value)
+        return Vehicles(
+            self.preferences.tastes(city.ride_s),
+            self.fleet_share.value,
+            self.preferences.recorded_share(city.size),
+        )
 
 
 def fit_vehicles(job: Job, settings: VehiclesSettings) -> Vehicles | None:

@@ -1,6 +1,7 @@
 """Which kind of bike do riders want, and what do they do without it?"""
 
 from vssbatch.models.city import City
+from vssbatch.models.demand import Demand
 from vssbatch.models.kinds import ELECTRIC, KIND_NAMES
 from vssbatch.models.preferences.evidence import Estimate
 from vssbatch.results.schema import NUMBER, Column, Table, text
@@ -8,10 +9,8 @@ from vssbatch.steps.city.availability import Availability
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Calendar, History, Stations, Tonight, Vehicles
 from vssbatch.steps.kit.step import Step
-from vssbatch.steps.vehicles.fitting import VehicleModel, fit_model, fit_vehicles
+from vssbatch.steps.vehicles.fitting import VehicleModel, fit_model
 from vssbatch.steps.vehicles.settings import VehiclesSettings
-
-__all__ = ["VEHICLE_MODEL", "VehiclesStep", "fit_vehicles"]
 
 VEHICLE_MODEL = Table(
     "vehicle_model",
@@ -30,13 +29,13 @@ _ONE_KIND = "Classic and electric bikes are planned as one kind, since"
 class VehiclesStep(Step[VehiclesSettings]):
     name = section = "vehicles"
     settings_type = VehiclesSettings
-    provides = (Vehicles,)
+    provides = (Vehicles, Demand)
     uses = (Tonight, Availability)
     tables = (VEHICLE_MODEL,)
 
     def needs(self) -> tuple[type, ...]:
         city = self.sections.get("city")
-        return (Stations, History, Calendar, City) if city and city.trips else (Stations,)
+        return (Stations, History, Calendar, City, Demand) if city and city.trips else (Stations,)
 
     def describe(self) -> str:
         return "classic, electric and disabled bikes"
@@ -53,7 +52,13 @@ class VehiclesStep(Step[VehiclesSettings]):
                 "Set `electric_share` in [vehicles] to plan for both."
             )
             return
-        job.put(model.vehicles(job.get(City)))
+        recorded, vehicles = job.get(Demand), model.vehicles(job.get(City))
+        job.put(vehicles)
+        job.put(wanted := vehicles.wanted(recorded))
+        if (lost := wanted.trips_per_day.sum() - recorded.trips_per_day.sum()) >= 1:
+            job.assume(
+                f"Sampled days have another {lost:,.0f} riders, who gave up for want of their kind and left no trip."
+            )
         parameters = _parameters(model)
         job.add(VEHICLE_MODEL, VEHICLE_MODEL.frame([(name, *each) for name, each in parameters.items()]))
         _tell(job, model)
