@@ -1,4 +1,4 @@
-"""A whole night of 30 trucks on New York's real stations and state, with synthetic demand."""
+"""A whole night of 30 trucks on New York's real stations and state, with synthetic demand: as one kind, and by kind."""
 
 import json
 import tempfile
@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from benchmarks.harness import Figure, real_data
+from benchmarks.harness import Figure, measure, real_data
 from benchmarks.jobs import VSSBATCH, Night, warm_numba_cache
 from vssbatch.models.synthetic import synthetic_history, synthetic_riders
 
@@ -19,6 +19,9 @@ TIMEZONE = "America/New_York"
 SERVICE_DAY = date(2024, 3, 20)
 TRIPS_A_DAY, HISTORY_DAYS = 100_000, 56
 MIDTOWN = (40.7549, -73.9840)
+BY_KIND = [
+    f"--set=vehicles.{each}" for each in ("electric_share=0.65", "workshop_share=0.5", "disabled_value=1")
+]
 JOB = """
 name = "new-york-synthetic-demand"
 seed = 1
@@ -82,9 +85,25 @@ def figures() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as scratch:
         job = write_job(Path(scratch))
         warm_numba_cache(scratch)
-        night = Night.of([*VSSBATCH, "run", job, "--json"], job.parent / "results")
-        yield Figure("New York's night, synthetic demand (30 trucks, 200 days)", night.measured.seconds, "s")
-        yield Figure("Its largest process", night.measured.peak_gb, "GB")
-        yield Figure("Share of the possible improvement that is proven", 100 * night.proven_share(), "%")
-        repositioned, status = (night.excess_h(plan, "sampled") for plan in ("repositioned", "status"))
-        yield Figure("Excess time, repositioned, synthetic days", repositioned, "h", "status", status)
+        status = f"--set=city.status={scratch}/demo/status_by_kind.parquet"
+        measure([*VSSBATCH, "run", f"{scratch}/demo/job.toml", status, *BY_KIND])
+        one, two = (
+            Night.of([*VSSBATCH, "run", job, "--json", *more], job.parent / "results")
+            for more in ([], BY_KIND)
+        )
+        yield Figure("New York's night by kind", two.measured.seconds, "s", "one kind", one.measured.seconds)
+        yield Figure("Its largest process", two.measured.peak_gb, "GB", "one kind", one.measured.peak_gb)
+        yield Figure(
+            "Of one kind: the share of the possible improvement that is proven", 100 * one.proven_share(), "%"
+        )
+        stock = two.table("station_kinds")
+        for (kind,), rows in two.table("route_kinds").group_by("kind", maintain_order=True):
+            there = stock.filter(kind=kind)["before"].sum()
+            yield Figure(f"Bikes moved, {kind}", rows["unloaded"].sum(), "", "at the stations", there)
+        for name, night in (("one kind", one), ("by kind", two)):
+            repositioned, status_h = (night.excess_h(plan, "sampled") for plan in ("repositioned", "status"))
+            yield Figure(f"Excess time, {name}, synthetic days", repositioned, "h", "status", status_h)
+        missed = dict(two.table("kind_comparison").select("plan", "missed").rows())
+        yield Figure(
+            "Riders who miss their kind", missed["repositioned"], "a day", "status", missed["status"]
+        )

@@ -27,6 +27,7 @@ QUICKLY = {
     ),
     "demo-forecast": ({"forecast.compare": [], "forecast.horizons_minutes": [60]}, "forecasts"),
     "demo-backtest": ({"backtest.from": "2025-04-25", "backtest.iteration_limit": 100}, "backtest_days"),
+    "demo-kinds": ({"reposition.iteration_limit": 300, "simulate.days": 3}, "route_kinds"),
     "car2work": ({"commute.time_limit_s": 3}, "commute_matches"),
 }
 

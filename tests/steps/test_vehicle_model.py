@@ -63,7 +63,7 @@ def test_riders_who_gave_up_for_want_of_their_kind_are_put_back_in_the_demand(tm
     study.compute(Progress("test"))
     recorded, wanted = (each.trips_per_day.sum() for each in study.job.all(Demand))
     riders = len(play((1, 1), (0, 0), stock=(200, 100), stations=12, days=13).rentals.kind) / 13
-    assert recorded < 0.85 * riders and wanted == pytest.approx(riders, rel=0.08)
+    assert recorded < 0.85 * riders and (recorded + riders) / 2 < wanted < riders
 
 
 def test_the_fit_sees_no_day_after_its_calendar(tmp_path, played):

@@ -40,6 +40,14 @@ JOBS: dict[str, dict[str, Any]] = {
         "reposition": _TRUCKS,
     },
     "the backtest": _CITY | {"reposition": _TRUCKS, "backtest": _REPLAY},
+    "two kinds of bike": {
+        "city": _CITY["city"] | {"status": "status_by_kind.parquet"},
+        "demand": _CITY["demand"],
+        "vehicles": {"electric_share": 0.5},
+        "reposition": _TRUCKS,
+        "simulate": {"days": 3, "replay": _REPLAY},
+        "backtest": _REPLAY | {"planners": ["auto"]},
+    },
     "the studies": _CITY
     | {
         "inventory": {"method": "single-station", "curves": "network", "days": 10},

@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from vssbatch import storage
 from vssbatch.errors import InputError
 from vssbatch.models.arrays import Ints
+from vssbatch.models.streams import stream
 from vssbatch.models.synthetic import History, SyntheticCity, synthetic_city, synthetic_history
 
 _TIMEZONE = "America/New_York"
@@ -84,6 +85,7 @@ def write_demo_city(folder: Path, stations: int = 120, seed: int = 1) -> Path:
         _TRIPS_FILE: _trips(history, ids),
         "station_information.json": _information(city, ids),
         "station_status.json": _status(city, history, ids),
+        "status_by_kind.parquet": _status_by_kind(city, history, ids, seed),
         "station_history.parquet": _snapshots(city, history, ids),
         "job.toml": _job(city, seed),
     }
@@ -206,6 +208,18 @@ def _status(city: SyntheticCity, history: History, ids: list[str]) -> bytes:
             for id_, bikes, docks in rows
         ]
     )
+
+
+def _status_by_kind(city: SyntheticCity, history: History, ids: list[str], seed: int) -> bytes:
+    """The same night, if a tenth of the bikes were disabled and two in five of the rest electric."""
+    rng, docked = stream(seed, "kinds of bike"), _bikes_tonight(city, history)
+    bikes = rng.binomial(docked, 0.9)
+    counts = {
+        "bikes": bikes,
+        "num_ebikes_available": rng.binomial(bikes, 0.4),
+        "disabled_bikes": docked - bikes,
+    }
+    return _parquet(pa.table({"station_id": ids, **counts}))
 
 
 def _bikes_tonight(city: SyntheticCity, history: History) -> Ints:

@@ -68,11 +68,14 @@ def priced_by_kind(
         )
         days = work.together([Call(value_kinds, sampler, *start, job.seed) for _, sampler in ahead.kinds])
         kind_penalty = settings.wrong_kind_cost * work.call(kind_curves, days, ahead.agenda, ahead.reach)
+    if stock.disabled is not None and "disabled_value" not in settings.model_fields_set:
+        job.assume(
+            "A disabled bike is worth only the dock that it frees. Set `disabled_value` in [vehicles] to have more "
+            "of them collected."
+        )
     if ahead and weights and stock.disabled is not None:
-        # As for a level: each later shift may do what tonight's leaves undone.
-        lasting = 1 + np.cumprod([ahead.reach if shift else 1 for shift in ahead.agenda.has_trucks[1:]]).sum()
         counts = (stock.docks, stock.bikes, stock.disabled)
-        cleared = work.call(cleared_penalties, penalty, ahead.kinds[0][0], *counts, weights, float(lasting))
+        cleared = work.call(cleared_penalties, penalty, ahead.kinds[0][0], *counts, weights)
     return posed.with_kinds(posed.problem, stock, kind_penalty, cleared, settings.disabled_value)
 
 

@@ -15,8 +15,9 @@ class VehiclesSettings(Settings):
     workshop_share: float = Field(1.0, ge=0, le=1)
     """The share of the disabled bikes that need the workshop, and so may be collected. The rest, such as those with a
     flat battery, stay."""
-    disabled_value: float = Field(1.0, ge=0)
-    """What collecting a bike is worth beside the dock that it frees, in the penalties' unit."""
+    disabled_value: float = Field(0.0, ge=0)
+    """What collecting a bike is worth beside tomorrow's use of the dock that it frees, in the penalties' unit. With 0,
+    trucks collect only the bikes that are in riders' way."""
     electric_share: float | None = Field(None, ge=0, le=1)
     """The share of riders who want an e-bike. Default: fitted, for each pair of stations."""
     taking_other_share: float | None = Field(None, ge=0, le=1)
