@@ -123,6 +123,7 @@ def large_city() -> dict[str, pl.DataFrame]:
         "stations": stations,
         "targets": ids.to_frame().with_columns(target=target, target_low=target - 2, target_high=target + 2),
         "inventories": ids.to_frame().with_columns(plan=pl.lit("status"), bikes=15),
+        "station_bikes": ids.to_frame().with_columns(before=15, after=15),
         "street_lines": street_lines(random),
     }
 

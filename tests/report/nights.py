@@ -15,7 +15,7 @@ DEPOT, HILL, PARK, QUAY, FAR = (
     (38.92, -77.02),
 )
 CORNER = (38.91, -77.02)
-NEW_TABLES = ("trucks", "route_schedule", "route_paths", "street_lines")
+NEW_TABLES = ("trucks", "route_schedule", "route_paths", "street_lines", "station_bikes")
 
 
 def frame(columns, *rows):
@@ -43,6 +43,7 @@ def night(hill="Hill", north="North", without=()):
         "stations": frame("station_id name lat lon capacity", *((*each, 10) for each in places)),
         "targets": frame("station_id target target_low target_high", *((each, 3, 2, 5) for each in "HPQF")),
         "inventories": frame("plan station_id bikes", ("status", "F", 6), ("half", "F", 5)),
+        "station_bikes": frame("station_id before after", ("H", 9, 3), ("P", 1, 8), ("Q", 0, 1), ("F", 6, 6)),
         "route_stops": stops.drop(schedule),
         "route_schedule": stops.select("truck", "stop", *schedule),
         "trucks": frame(

@@ -205,6 +205,29 @@ def test_the_examples_in_the_docs_give_what_they_say(tmp_path):
             assert database.sql(sql).fetchall() == ask(tmp_path, sql)
 
 
+def test_the_tables_of_trucks_and_kinds_have_latest_views_and_join_as_the_docs_say(tmp_path):
+    joins = {
+        ("route_stops", "trucks"): "truck",
+        ("route_schedule", "route_stops"): "truck, stop",
+        ("route_kinds", "route_stops"): "truck, stop",
+        ("station_bikes", "stations"): "station_id",
+        ("station_kinds", "stations"): "station_id",
+        ("target_kinds", "stations"): "station_id",
+        ("simulated_kinds", "simulated_days"): "plan, policy, source, day",
+        ("backtest_kinds", "backtest_days"): "planner, source, date",
+        ("kind_comparison", "comparison"): "plan, baseline, source",
+        ("vehicle_model", "stations"): "job",
+    }
+    names = {name for pair in joins for name in pair}
+    for number in (0, 1):
+        publish_run(tmp_path, number, *(rows_of(TABLES[name], {}) for name in names), night=number + 2)
+    sql = " UNION ALL ".join(
+        f"SELECT run_id FROM latest_{one} JOIN latest_{other} USING (run_id, variant, {keys})"
+        for (one, other), keys in joins.items()
+    )
+    assert ask(tmp_path, sql) == [(run_id(1),)] * len(joins)
+
+
 def test_the_athena_tables_in_the_docs_match_the_schemas():
     types = {"int64": "bigint", "date32[day]": "date", "timestamp[us, tz=UTC]": "timestamp"}
     declared = dict(re.findall(r"CREATE EXTERNAL TABLE (\w+)_files \((.*?)\)", PAGE, re.DOTALL))

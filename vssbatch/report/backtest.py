@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-from vssbatch.report import charts
+from vssbatch.report import charts, kinds
 from vssbatch.report.parts import LOST, SOURCES, Blocks, Chart, Columns, Listing, Results, Section
 from vssbatch.results.verdicts import PLANNERS
 
@@ -13,7 +13,10 @@ _MEASURES = {
     "net_flow_variance": ("Variance of the daily net flow", 1),
     "empty_share": ("Time empty, %", 100),
     "full_share": ("Time full, %", 100),
+    "no_electric_share": ("Time with no e-bike, %", 100),
 }
+_COLOURED = sorted(PLANNERS, key=lambda planner: planner == "blind")
+"""The planners of every backtest get the first colours."""
 _LINEAR_UP_TO = 4
 """Beyond this ratio between the planners, the days of the good ones would lie on the axis."""
 
@@ -21,6 +24,7 @@ _LINEAR_UP_TO = 4
 def sections(results: Results) -> Iterator[Section]:
     if "backtest_days" in results:
         blocks: Blocks = [_by_day(results["backtest_days"]), _totals(results["backtest_comparison"])]
+        blocks.append(kinds.misses_by_planner(results))
         yield Section("backtest", "Night after night", ("backtest",), blocks)
     if "model_check" in results:
         yield Section(
@@ -32,7 +36,7 @@ def _by_day(days: pl.DataFrame) -> Chart:
     sources = days.partition_by("source")
     drawn = charts.panels(len(sources), 3.6, sharey=True)
     for axes, rows in zip(drawn, sources, strict=True):
-        for planner, colour in zip(PLANNERS, charts.COLOURS, strict=False):
+        for planner, colour in zip(_COLOURED, charts.COLOURS, strict=False):
             if (own := rows.filter(planner=planner)).height:
                 axes.plot(own["date"], own["excess_h"], ".-", color=colour, label=planner)
         axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=7))

@@ -5,7 +5,7 @@ import re
 import polars as pl
 
 from vssbatch.errors import InputError
-from vssbatch.report import backtest, charts, daytime, networks, night, sweeps, trucks
+from vssbatch.report import backtest, charts, daytime, kinds, networks, night, sweeps, trucks
 from vssbatch.report.maps import live
 from vssbatch.report.maps.layers import Map
 from vssbatch.report.maps.picture import picture
@@ -28,6 +28,7 @@ def render(run: Run, variant: str | None = None) -> str:
         makers = (
             sweeps.sections,
             night.sections,
+            kinds.sections,
             backtest.sections,
             daytime.sections,
             networks.sections,

@@ -60,16 +60,30 @@ def truck_names(tables: Tables) -> dict[int, str]:
     return names | (dict(tables["trucks"].select("truck", "name").rows()) if "trucks" in tables else {})
 
 
-def _tonight(tables: Tables) -> Iterator[str]:
-    is_served = pl.col("loaded") + pl.col("unloaded") > 0
-    goes_out = (is_served & ~pl.col("depot_store")).any().over("truck")
-    if "route_stops" in tables and (stops := tables["route_stops"].filter(is_served, goes_out)).height:
-        # Trucks come back empty, so what they unload counts the bikes that they start with too.
-        trucks, bikes = (
-            stops["truck"].unique().sort().to_list(),
-            counted(int(stops["unloaded"].sum()), "bike"),
+def work_in_words(bikes: int, disabled: int) -> str:
+    """What trucks do, such as "move 8 bikes and collect 1 disabled bike"."""
+    moving, collecting = f"move {counted(bikes, 'bike')}", f"collect {counted(disabled, 'disabled bike')}"
+    return f"{moving} and {collecting}" if bikes and disabled else collecting if disabled else moving
+
+
+def _served_stops(tables: Tables) -> pl.DataFrame:
+    """Where the trucks that go out handle a bike. `route_stops` alone does not show the disabled ones."""
+    stops = tables["route_stops"].with_columns(collected=0, delivered=0)
+    if "route_kinds" in tables:
+        disabled = tables["route_kinds"].filter(kind="disabled")
+        stops = stops.update(
+            disabled.select("truck", "stop", collected="loaded", delivered="unloaded"), on=["truck", "stop"]
         )
-        yield f"Send {counted(len(trucks), 'truck')} to move {bikes}, with {counted(stops.height, 'stop')}."
+    is_served = pl.sum_horizontal("loaded", "unloaded", "collected", "delivered") > 0
+    return stops.filter(is_served, (is_served & ~pl.col("depot_store")).any().over("truck"))
+
+
+def _tonight(tables: Tables) -> Iterator[str]:
+    if "route_stops" in tables and (stops := _served_stops(tables)).height:
+        # Trucks come back empty, so what they unload counts the bikes that they start with too.
+        work = work_in_words(int(stops["unloaded"].sum()), int(stops["collected"].sum()))
+        trucks = stops["truck"].unique().sort().to_list()
+        yield f"Send {counted(len(trucks), 'truck')} to {work}, with {counted(stops.height, 'stop')}."
         yield from _benefit(tables, "repositioned")
         yield from _who_goes(tables, trucks)
     elif "repositioning" in tables:

@@ -10,7 +10,7 @@ from vssbatch.report.exports import geojson
 from vssbatch.report.exports.driver import driver_page
 from vssbatch.report.exports.gpx import gpx
 from vssbatch.report.parts import Results, clock
-from vssbatch.report.sheets import sheets_of
+from vssbatch.report.sheets import Sheet, sheets_of
 from vssbatch.results.decision import fallback_mark
 from vssbatch.results.reading import Run
 from vssbatch.results.spreadsheet import write_csv
@@ -36,6 +36,8 @@ def _route_files(results: Results) -> Iterator[tuple[str, str]]:
     sheets = sheets_of(results)
     for sheet in sheets:
         yield f"truck-{sheet.truck}.csv", _csv(stops.filter(truck=sheet.truck), mark)
+        if sheet.has_kinds:  # Its name must not match `truck-*.csv`, by which programs find the others.
+            yield f"kinds-truck-{sheet.truck}.csv", _kinds_csv(sheet, mark)
     yield "routes.geojson", geojson.routes(sheets, stops, mark, results.streets_credit)
     # These go to people, who count from 1. Another stem keeps `truck-1.csv` from passing for the same truck.
     for sheet in sheets:
@@ -46,6 +48,20 @@ def _route_files(results: Results) -> Iterator[tuple[str, str]]:
 
 def _as_name(variant: str) -> str:
     return re.sub(r"[^A-Za-z0-9=]+", "-", variant)[:80].strip("-")
+
+
+def _kinds_csv(sheet: Sheet, mark: dict[str, str]) -> str:
+    """A whole sheet, so that a driver needs no other."""
+    rows = [
+        {"stop": stop.number, "station_id": stop.station_id, "name": stop.name, "time": stop.arrive}
+        | {"task": ". ".join(filter(None, (stop.task, stop.aim))), **stop.kind_columns}
+        | dict(zip(("lat", "lon"), stop.point or (None, None), strict=True))
+        | mark
+        for stop in sheet.stops
+    ]
+    stream = io.StringIO(newline="")
+    write_csv(stream, list(rows[0]), (list(row.values()) for row in rows))
+    return stream.getvalue()
 
 
 def _csv(route: pl.DataFrame, mark: dict[str, str]) -> str:

@@ -33,7 +33,8 @@ def routes(sheets: list[Sheet], stops: pl.DataFrame, mark: dict[str, str], credi
             feature("LineString", line, about | ({"credit": credit} if sheet.follows_streets else {}))
         )
         for stop, row in zip(sheet.stops, rows.drop("lat", "lon").to_dicts(), strict=True):
-            features.append(feature("Point", stop.point and stop.point[::-1], row | shared))
+            kinds = {"task": stop.task, **stop.kind_columns} if stop.kinds else {}
+            features.append(feature("Point", stop.point and stop.point[::-1], row | shared | kinds))
     return geojson(features)
 
 

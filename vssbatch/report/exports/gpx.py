@@ -40,7 +40,8 @@ def _point(parent: xml.Element, tag: str, point: Point) -> xml.Element:
 
 
 def _stop(element: xml.Element, stop: Stop) -> None:
-    words = ". ".join(filter(None, (stop.arrive, stop.task, stop.aim)))
+    carried = f"On board after: {stop.carried}" if stop.kinds else None
+    words = ". ".join(filter(None, (stop.arrive, stop.task, stop.aim, carried)))
     _named(element, f"{stop.number}. {stop.name}", f"{words}.")
 
 

@@ -9,7 +9,12 @@ import polars as pl
 
 BLUE, RED, GREY, INK = "#1f6fb2", "#c8402f", "#a9b0b7", "#15191d"
 COLOURS = (BLUE, RED, "#2a9461", "#8a5bb5", "#d98e04", "#17a2b8", "#7a5641", "#d6609b", "#4d545c", "#8c9a1b")
-SHAPES = {"up": "0,-1.2 1.1,.8 -1.1,.8", "down": "0,1.2 1.1,-.8 -1.1,-.8", "square": "-1,-1 1,-1 1,1 -1,1"}
+SHAPES = {
+    "up": "0,-1.2 1.1,.8 -1.1,.8",
+    "down": "0,1.2 1.1,-.8 -1.1,-.8",
+    "square": "-1,-1 1,-1 1,1 -1,1",
+    "diamond": "0,-1.2 1,0 0,1.2 -1,0",
+}
 """The corners of each shape but the circle, in radii."""
 CROWD = 300
 

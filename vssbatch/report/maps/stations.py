@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from matplotlib.colors import to_hex
 
+from vssbatch.report.kind_counts import DISABLED, Counts, in_words, working
 from vssbatch.report.maps.layers import Dot, Map, dot_radius, placed
 from vssbatch.report.parts import Results, clock
 from vssbatch.report.sheets import Sheet, Stop, sheets_of
@@ -34,7 +35,7 @@ def station_cards(results: Results) -> Cards:
 
 def visit(sheet: Sheet, stop: Stop) -> str:
     when = f"{'at' if sheet.start else 'after'} {stop.arrive}"
-    left = "" if stop.after is None else f", which leaves {stop.after}"
+    left = "" if stop.left is None else f", which leaves {stop.left}"
     return f"{sheet.name}, stop {stop.number}, {when}: {' and '.join(stop.handling).lower()}{left}"
 
 
@@ -66,7 +67,20 @@ def _bikes(results: Results) -> Iterator[tuple[str, str]]:
         bikes |= dict(results["station_bikes"].select("station_id", "before").rows())
     if "inventories" in results:
         bikes |= dict(results["inventories"].filter(plan="status").select("station_id", "bikes").rows())
-    return ((station, f"Bikes by the status: {count}") for station, count in bikes.items())
+    kinds = _by_kind(results, "station_kinds", "before")
+    for station, count in bikes.items():
+        own = kinds.get(station, {})
+        yield station, f"Bikes by the status: {count}" + f" ({in_words(working(own))})" * ("electric" in own)
+        if own.get(DISABLED):
+            yield station, f"Disabled besides, for the workshop: {own[DISABLED]}"
+
+
+def _by_kind(results: Results, table: str, column: str) -> dict[str, Counts]:
+    stations: dict[str, Counts] = {}
+    if table in results:
+        for station, kind, bikes in results[table].select("station_id", "kind", column).rows():
+            stations.setdefault(station, {})[kind] = bikes
+    return stations
 
 
 def _targets(results: Results) -> Iterator[tuple[str, str]]:
@@ -74,6 +88,8 @@ def _targets(results: Results) -> Iterator[tuple[str, str]]:
         rows = results["targets"].select("station_id", "target", "target_low", "target_high")
         for station, target, low, high in rows.rows():
             yield station, f"Target: {target}" + f" ({low} to {high} cost almost the same)" * (low < high)
+    for station, own in _by_kind(results, "target_kinds", "target").items():
+        yield station, f"Target by kind: {in_words(own)}"
     if "truck_penalties" in results:
         best = pl.col("bikes").sort_by("penalty", "bikes").first()
         for station, level in results["truck_penalties"].group_by("station_id").agg(best).rows():

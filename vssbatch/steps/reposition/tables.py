@@ -10,6 +10,7 @@ from vssbatch.models.repositioning import Checked, Plan
 from vssbatch.models.repositioning.measures import Measures, measure
 from vssbatch.models.repositioning.posed import Posed
 from vssbatch.models.solving import Solved, Stop
+from vssbatch.results.decision import work_in_words
 from vssbatch.results.schema import INTEGER, NUMBER, Column, Table, flag, text
 from vssbatch.steps.city.street_tables import add_route_paths
 from vssbatch.steps.kit.job import Job
@@ -99,11 +100,15 @@ def report(
     job.add(ROUTE_STOPS, stops)
     add_route_paths(job, places.streets, stops)
     job.add(REPOSITIONING, REPOSITIONING.frame([row]))
-    served = stops.filter(~pl.col("depot_store") & (pl.col("loaded") + pl.col("unloaded") > 0))
-    if served.height:
+    routes = solved.solution.routes
+    served = {
+        node for route in routes for node in route.nodes[route.moves.any(axis=0)] if node < posed.stations
+    }
+    if served:
+        collected = sum(int(route.moves[DISABLED:].clip(0).sum()) for route in routes)
         job.say(
-            f"The routes move {counted(int(stops['unloaded'].sum()), 'bike')} at "
-            f"{counted(served['station_id'].n_unique(), 'station')}, with {_duration(driving_s)} of driving."
+            f"The routes {work_in_words(int(stops['unloaded'].sum()), collected)} at "
+            f"{counted(len(served), 'station')}, with {_duration(driving_s)} of driving."
         )
     _report_headroom(job, settings, posed, solved, checked, measures)
 
