@@ -12,6 +12,8 @@ from benchmarks.bench_report import stored_run
 from tests.report.nights import DEPOT, FAR, HILL, HOSTILE, PARK, QUAY, fallback, frame, night
 from tests.report.test_exports import GPX, said
 from tests.report.test_maps import WATCH, card
+from tests.steps.test_backtest import computed
+from tests.steps.test_reposition import street  # noqa: F401 (a fixture)
 from vssbatch.report.exports.files import export_files
 from vssbatch.report.page import render
 from vssbatch.report.parts import Results
@@ -90,7 +92,7 @@ def test_a_drivers_page_says_which_bikes(show, stored):
     north, south = (show(files[f"driver-{number}.html"], phone=True) for number in (1, 2))
     assert "Start at 23:30, with 1 classic bike on board." in north.inner_text("header")
     assert said(north, 1)[2:] == [
-        "Load 4 e-bikes and 1 disabled bike for the workshop",
+        "Load 4 e-bikes, plus 1 disabled bike for the workshop",
         "Expect 6 e-bikes, 3 classic bikes and 1 disabled bike there.",
         "The station should then have 2 e-bikes and 3 classic bikes.",
         "On board after: 4 e-bikes, 1 classic bike and 1 disabled bike. Id H.",
@@ -118,7 +120,7 @@ def test_where_only_disabled_bikes_are_told_apart_the_rest_are_working_bikes(sto
         tables[name] = rows.group_by(*keys, "kind").sum()
     del tables["target_kinds"]
     stop = sheets_of(Results(run := stored(tables), "base"))[0].stops[1]
-    assert stop.task == "Load 2 working bikes and 1 disabled bike for the workshop"
+    assert stop.task == "Load 2 working bikes, plus 1 disabled bike for the workshop"
     assert stop.aim == "The station should then have 7 working bikes"
     assert "e-bike" not in (html := render(run)) and "Stations with no working bike" in html
 
@@ -220,5 +222,20 @@ def test_the_sections_tell_wishes_misses_and_stocks(show, stored):
     ]
     assert rows_in(page, "#backtest")[-1] == ["recorded", "auto", "50.0", "20.0", "", ""]
     assert page.inner_text("#kinds p") == "Most want one." and "A guess." in page.inner_text("#quality")
+    assert page.locator(".sheet").first.evaluate("sheet => sheet.scrollWidth <= sheet.clientWidth")
     assert "Time with no e-bike" in page.text_content("#model-check")
     assert 'id="kinds"' not in render(stored(night()))
+
+
+def test_a_planned_night_that_only_collects_reaches_the_summary_and_the_driver(request, stored):
+    job = request.getfixturevalue("street")([2, 2], status={"num_bikes_disabled": [0, 2]})
+    tables = computed(job | {"vehicles": {}})
+    assert any(
+        text.startswith("The routes collect 2 disabled bikes at 1 station")
+        for text in tables["notes"]["text"]
+    )
+    results = Results(stored(tables), "base")
+    assert decision(results) == ["Send 1 truck to collect 2 disabled bikes, with 2 stops."]
+    assert [stop.task for stop in sheets_of(results)[0].stops] == [
+        *("", "Load 2 disabled bikes for the workshop", "Unload 2 disabled bikes for the workshop")
+    ]

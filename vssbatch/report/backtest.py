@@ -17,6 +17,7 @@ _MEASURES = {
 }
 _COLOURED = sorted(PLANNERS, key=lambda planner: planner == "blind")
 """The planners of every backtest get the first colours."""
+_MOST_PANELS = 3
 _LINEAR_UP_TO = 4
 """Beyond this ratio between the planners, the days of the good ones would lie on the axis."""
 
@@ -27,8 +28,10 @@ def sections(results: Results) -> Iterator[Section]:
         blocks.append(kinds.misses_by_planner(results))
         yield Section("backtest", "Night after night", ("backtest",), blocks)
     if "model_check" in results:
+        measures = results["model_check"].partition_by("measure")
+        rows = [measures] if len(measures) <= _MOST_PANELS else [measures[:2], measures[2:]]
         yield Section(
-            "model-check", "The model against the real stations", (), [_check(results["model_check"])]
+            "model-check", "The model against the real stations", (), [_check(each) for each in rows]
         )
 
 
@@ -69,8 +72,7 @@ def _totals(comparison: pl.DataFrame) -> Listing:
     return Listing(caption, comparison.filter(baseline=baseline).select(**columns))
 
 
-def _check(rows: pl.DataFrame) -> Chart:
-    measures = rows.partition_by("measure")
+def _check(measures: list[pl.DataFrame]) -> Chart:
     drawn = charts.panels(len(measures), 3.4)
     for axes, own in zip(drawn, measures, strict=True):
         title, unit = _MEASURES[own["measure"][0]]

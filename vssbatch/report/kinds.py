@@ -85,9 +85,9 @@ def _stocks(results: Results) -> Listing:
     for kind, noun in NOUNS.items():
         if (own := stations.filter(kind=kind)).is_empty():
             continue
-        rows.append((f"{noun.capitalize()}s at stations", *own.select(both.sum()).row(0)))
+        before, after = own.select(both.sum()).row(0)
+        rows.append((f"{noun.capitalize()}s at stations", before, after))
         if kind == DISABLED:
-            before, after = rows[-1][1:]
             caption += (
                 f" Of {before:,} disabled that need the workshop, the trucks collect {before - after:,}."
             )

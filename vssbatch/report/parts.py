@@ -34,11 +34,15 @@ class Chart:
 
 @dataclass(frozen=True)
 class Listing:
-    """A `heading`, which is plain text, makes it a sheet with a printed page of its own."""
+    """A `heading`, which is plain text, makes it a sheet with a printed page of its own.
+
+    On a phone, the columns `stacked` each get a line under the rest of their row.
+    """
 
     caption: str
     rows: pl.DataFrame
     heading: str = ""
+    stacked: tuple[str, ...] = ()
 
     def cells(self) -> list[list[str]]:
         return [list(row) for row in zip(*map(shown, self.rows), strict=True)]

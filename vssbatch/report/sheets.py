@@ -185,7 +185,10 @@ class Sheet:
 
 def _order(verb: str, counts: Counts) -> str:
     counts = present(counts)
-    return f"{verb} {in_words(counts)}{' for the workshop' * (DISABLED in counts)}" if counts else ""
+    parts = [in_words(working(counts))] if working(counts) else []
+    if DISABLED in counts:
+        parts.append(f"{in_words({DISABLED: counts[DISABLED]})} for the workshop")
+    return f"{verb} {', plus '.join(parts)}" if parts else ""
 
 
 def sheets_of(results: Results) -> list[Sheet]:

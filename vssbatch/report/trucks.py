@@ -38,11 +38,12 @@ def routes(results: Results) -> Blocks:
         }
         for sheet in sheets
     )
-    return [*_map(results, sheets), Listing("Each truck's night.", totals)]
+    caption = "Each truck's night." + " “Bikes” counts all but the disabled ones." * ("Disabled" in totals)
+    return [*_map(results, sheets), Listing(caption, totals)]
 
 
 def _by_kind(sheet: Sheet) -> dict[str, int]:
-    headings = {"electric": "Of them electric", "disabled": "Disabled collected"}
+    headings = {"electric": "Electric", "disabled": "Disabled"}
     return {
         name: 0 if sheet.is_idle else sheet.delivered[kind]
         for kind, name in headings.items()
@@ -133,4 +134,5 @@ def _listing(sheet: Sheet, mark: str | None) -> Listing:
         note += f" {CHANGED}"
     else:
         del columns["Station should have"]
-    return Listing(note, pl.DataFrame(columns), heading=f"{sheet.name}. {mark}" if mark else sheet.name)
+    stacked = ("What to do", "Station should have", "On board") if sheet.has_kinds else ()
+    return Listing(note, pl.DataFrame(columns), f"{sheet.name}. {mark}" if mark else sheet.name, stacked)
