@@ -93,5 +93,5 @@ def _stocks(results: Results) -> Listing:
             )
         else:
             without = own.filter(pl.col("capacity") > 0).select((both == 0).sum())
-            rows.append((f"Stations with no {noun}", *without.row(0)))
+            rows.append((f"Stations with no {noun}", without["before"][0], without["after"][0]))
     return Listing(caption, pl.DataFrame(rows, ["What", "Before", "After"], orient="row"))
