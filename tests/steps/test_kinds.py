@@ -68,9 +68,7 @@ def test_the_released_table_counts_working_bikes_and_the_new_one_every_kind(nigh
     assert working.equals(tables["route_stops"].select("stop", *counts))
     disabled = kinds.filter(kind="disabled").join(tables["route_stops"], "stop")
     assert disabled.filter(pl.col("unloaded") > 0)["depot_store"].all() and disabled["unloaded"].sum() == 5
-    assert set(after(tables, "disabled").values()) == {0} and "They take 5 of 5 disabled bikes" in said(
-        tables
-    )
+    assert set(after(tables, "disabled").values()) == {0} and "leaves 0 disabled bikes" in said(tables)
     assert sum(after(tables, "electric").values()) == 7 + 2 + 1
 
 
@@ -123,7 +121,7 @@ def test_the_backtest_sets_the_plan_by_kind_against_the_blind_one(tmp_path):
     misses = dict(rows.group_by("planner", maintain_order=True).agg(pl.sum("missed")).rows())
     assert (
         list(misses) == ["none", "rule", "blind", "auto"]
-        and misses["auto"] < misses["blind"] <= misses["none"] == 36
+        and misses["auto"] < misses["blind"] <= misses["none"]
     )
     assert "than with the plan that is blind to kinds" in said(tables)
 

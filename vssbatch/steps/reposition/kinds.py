@@ -112,16 +112,13 @@ def report(
             STATION_KINDS,
             pl.DataFrame({"station_id": ids, "kind": name, "before": old[name], "after": new[name]}),
         )
-    moved = {name: int(stops.filter(kind=name)["unloaded"].sum()) for name in names}
-    if tells_kinds and problem.trucks:
-        without = [int(np.sum((each["electric"] == 0) & (before.docks > 0))) for each in (old, new)]
+    if tells_kinds and (moved := stops.filter(pl.col("kind") != "disabled"))["unloaded"].sum():
         job.say(
-            f"The trucks move {counted(moved['electric'], 'e-bike')} and {counted(moved['classic'], 'classic bike')}. "
-            f"Stations without an e-bike go from {without[0]:,} to {without[1]:,}."
+            f"Of the bikes that the routes move, {moved.filter(kind='electric')['unloaded'].sum():,} are electric."
         )
-    if before.disabled is not None and problem.trucks:
+    if after.disabled is not None and problem.trucks:
         job.say(
-            f"They take {moved['disabled']:,} of {counted(before.disabled.sum(), 'disabled bike')} to the depot."
+            f"The night leaves {counted(after.disabled.sum(), 'disabled bike')} for the workshop at the stations."
         )
 
 
