@@ -13,6 +13,7 @@ from vssbatch.engine.init.drafting import draft_job
 from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
 from vssbatch.errors import InputError
+from vssbatch.inputs.places.matrices import CLOSED_S
 from vssbatch.models.streets.router import Router
 from vssbatch.steps.city.street_routes import routed
 from vssbatch.steps.city.travel import driving_times, driving_times_from, street_metres, usual_kmh
@@ -99,7 +100,10 @@ def test_a_map_of_another_city_is_refused(tmp_path):
 
 
 def test_the_kilometres_of_daytime_trucks_follow_their_speed_on_the_map(tmp_path):
-    assert usual_kmh(streets_of(write_town(tmp_path))) == pytest.approx(25.5, rel=0.01)
+    streets = streets_of(write_town(tmp_path))
+    no_route = pl.DataFrame({"origin": [0], "destination": [1], "drive_s": [CLOSED_S]})
+    assert usual_kmh(streets) == pytest.approx(25.5, rel=0.01)
+    assert usual_kmh(replace(streets, given=no_route)) == pytest.approx(25.5, rel=0.01)
 
 
 def test_stored_routes_are_reused_and_only_new_places_are_routed(tmp_path, monkeypatch):

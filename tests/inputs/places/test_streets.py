@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import json
+import re
 
 import numpy as np
 import osmium
@@ -48,6 +49,41 @@ def test_neighbouring_extracts_join(tmp_path):
     west, east = osm(NODES, {"AB": ""}), osm(NODES, {"AB": "", "BC": ""})
     lines = read(tmp_path, west.encode(), east.encode())
     assert (lines.counts, lines.arrays()["node"].tolist()) == ({"kept": 2, "repeated": 1}, [0, 1, 1, 2])
+
+
+def test_a_way_that_two_extracts_cut_is_joined_and_kept_once(tmp_path):
+    west, east = (osm({name: NODES[name] for name in part}, {"ABCD": ""}).encode() for part in ("AB", "CD"))
+    for other in (east, osm(NODES, {"ABCD": ""}).encode()):
+        lines = read(tmp_path, west, other)
+        assert (lines.counts, lines.arrays()["node"].tolist()) == ({"kept": 1, "repeated": 1}, [0, 1, 2, 3])
+
+
+def test_nodes_drawn_in_an_editor_and_positions_within_ways_are_read(tmp_path):
+    text = osm(NODES, {"AB": "", "BCD": ""})
+    drawn = re.sub(r'(id|ref)="(67|68)"', r'\1="-\2"', text)
+    within = re.sub(r"<node.*\n", "", text)
+    for node, position in re.findall(r'<node id="(\d+)"(.*?)>', text):
+        within = within.replace(f'ref="{node}"', f'ref="{node}"{position}')
+    for content in (drawn, within):
+        lon = read(tmp_path, content.encode()).arrays()["lon"]
+        assert lon == pytest.approx(BLOCK * np.array([0, 1, 1, 2, 3]), abs=1e-7)
+
+
+def test_a_layers_columns_are_read_as_they_are_meant(tmp_path):
+    properties = [
+        {"bridge": "", "tunnel": False, "highway": None},
+        {"bridge": 0, "tunnel": "T"},
+        {"fclass": "primary", "oneway": "F", "maxspeed": 0, "bridge": "F", "tunnel": "F"},
+        {"fclass": "primary", "oneway": "T"},
+        {"fclass": "track_grade2", "oneway": "B"},
+        {"highway": "platform"},
+    ]
+    line = {"type": "LineString", "coordinates": [[0, 0], [0, 0.001]]}
+    features = [{"properties": about, "geometry": line} for about in properties]
+    found = read(tmp_path, json.dumps({"features": features}).encode())
+    assert found.counts == {"kept": 5, "not_a_street": 1}
+    assert [way.can_stop for way in found.ways] == [True, False, True, True, True]
+    assert [way.kmh[:2] for way in found.ways[2:]] == [(42.5, 0), (0, 42.5), (0, 0)]
 
 
 def test_what_is_no_map_is_refused_by_name(tmp_path, pbf):

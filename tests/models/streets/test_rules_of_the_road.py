@@ -69,15 +69,24 @@ def test_directions(tmp_path, tags, there, back):
         ("highway=steps", [L, L, S]),
         ("highway=construction", [L, L, L]),
         ("maxspeed=5", [L, S, S]),
+        ("highway=service service=parking_aisle", [L, S, S]),
     ],
 )
 def test_access(tmp_path, tags, metres):
     assert there_and_back(mapped(tmp_path, NODES, WAYS | {"AMB": tags})) == (metres, metres)
 
 
-def test_a_street_for_local_traffic_is_open_to_those_who_stop_in_it(tmp_path):
-    streets = mapped(tmp_path, NODES, WAYS | {"AMB": "access=destination"})
+@pytest.mark.parametrize("tags", ["access=destination", "highway=service"])
+def test_a_street_for_local_traffic_is_open_to_those_who_stop_in_it(tmp_path, tags):
+    streets = mapped(tmp_path, NODES, WAYS | {"AMB": tags})
     assert there_and_back(streets, at((-0.5, 0), (1.5, 0))) == ([200] * 3, [200] * 3)
+
+
+def test_a_service_road_is_taken_where_there_is_no_other_way_but_a_fire_lane_is_not(tmp_path):
+    ways = {"WA": "", "AMB": "highway=service", "BE": ""}
+    assert there_and_back(mapped(tmp_path, NODES, ways))[0] == [S, S, S]
+    streets = mapped(tmp_path, NODES, ways | {"AMB": "highway=service service=emergency_access"})
+    assert (streets.kmh[1] > 0).tolist() == [[False, False], [True, True], [True, True]]
 
 
 @pytest.mark.parametrize(
@@ -85,6 +94,8 @@ def test_a_street_for_local_traffic_is_open_to_those_who_stop_in_it(tmp_path):
     [
         ("barrier=bollard", [L, S, S]),
         ("barrier=bollard motor_vehicle=yes", [S, S, S]),
+        ("barrier=yes access=yes", [S, S, S]),
+        ("barrier=stile access=yes", [L, L, S]),
         ("barrier=gate", [S, S, S]),
         ("barrier=gate locked=yes", [L, L, L]),
         ("barrier=gate access=private foot=yes", [L, L, S]),
@@ -102,6 +113,9 @@ def test_barriers(tmp_path, tags, metres):
         ("WA A ACDB", "restriction=only_left_turn", [L, L, S]),
         ("WA A ACDB", "restriction=no_left_turn", [S, S, S]),
         ("WA A AMB", "restriction=no_straight_on except=psv;bicycle", [L, S, S]),
+        ("WA A AMB", "restriction:vehicle=no_straight_on except=bicycle", [L, S, S]),
+        ("WA A AMB", "restriction=no_entry except=bus,~bicycle", [L, S, S]),
+        ("WA A AMB", "restriction:foot=no_straight_on", [S, S, L]),
         ("WA A AMB", "restriction:bicycle=no_straight_on", [S, L, S]),
         ("WA A AMB", "type=restriction:motorcar restriction=no_straight_on", [L, S, S]),
         ("WA A AMB", "restriction:hgv=no_straight_on", [S, S, S]),
@@ -123,6 +137,11 @@ def test_turn_restrictions(tmp_path, path, tags, there):
         ("maxspeed=50", 42.5),
         ("maxspeed=25~mph", 34.2),
         ("maxspeed=DE:urban", 25.5),
+        ("highway=trunk maxspeed=DE:urban", 42.5),
+        ("highway=primary maxspeed=DE:zone30", 25.5),
+        ("highway=primary maxspeed=FR:zone:20", 17),
+        ("highway=primary maxspeed=GB:zone20", 27.36),
+        ("maxspeed=DE:living_street", 5.95),
         ("maxspeed=130", 90),
     ],
 )

@@ -2,14 +2,15 @@
 
 import struct
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
 from itertools import groupby, product
 from typing import Any, NamedTuple
 
 from vssbatch.errors import InputError
 from vssbatch.inputs.files.archives import Member, first_bytes
 from vssbatch.inputs.places.street_lines import Lines
-from vssbatch.inputs.places.street_rules import Tags, barrier_rules, signal_rules, turn_rule
+from vssbatch.inputs.places.street_rules import Tags, Way, barrier_rules, signal_rules, turn_rule
 
 _WKB_HEADER = 9
 
@@ -35,6 +36,10 @@ class Extracts:
         self._lines = lines
         self._ways: dict[int, list[_Line]] = defaultdict(list)
         self._whole: set[int] = set()
+        self._cut: dict[int, tuple[Way, list[int]]] = {}
+        """Ways that lack nodes wait for the last file, which may have the rest."""
+        self._points: dict[int, bytes] = {}
+        """Of their nodes."""
         self._restrictions: dict[int, tuple[Tags, list[tuple[str, str, int]]]] = {}
 
     def read(self, member: Member, file_format: str) -> None:
@@ -47,7 +52,7 @@ class Extracts:
         positions, shapes = osmium.index.create_map("flex_mem"), osmium.geom.WKBFactory()
         self._lines.is_osm = True
 
-        def objects(kinds: Any, *handlers: Any) -> Iterator[Any]:
+        def objects(kinds: Any, *handlers: Any) -> Generator[Any, None, None]:
             with osmium.io.Reader(file, kinds, thread_pool=threads) as reader:
                 yield from osmium.OsmFileIterator(reader, *handlers)
 
@@ -65,8 +70,18 @@ class Extracts:
                 tags = dict(node.tags)
                 if any(mark := (*signal_rules(tags), *barrier_rules(tags))):
                     self._lines.marks[node.id] = mark
-            for way in objects(osmium.osm.WAY, streets, locate):
+            # Overpass's "out geom" puts the positions in the ways, where `locate` would wipe them.
+            with closing(objects(osmium.osm.WAY, streets)) as ways:
+                is_located = next((any(each.location.valid() for each in way.nodes) for way in ways), False)
+            for way in objects(osmium.osm.WAY, streets, *[locate] * (not is_located)):
                 self._add_way(way, shape(way))
+            # An editor gives negative ids to what is drawn in it, and osmium's index leaves those out.
+            if any(
+                node < 0 and node not in self._points for _, nodes in self._cut.values() for node in nodes
+            ):
+                self._keep_points(
+                    (node.id, node.location) for node in objects(osmium.osm.NODE) if node.id < 0
+                )
             for relation in objects(osmium.osm.RELATION, typed):
                 if relation.tags["type"].partition(":")[0] == "restriction":
                     members = [(each.role, each.type, each.ref) for each in relation.members]
@@ -81,17 +96,33 @@ class Extracts:
         if isinstance(rules, str) or way.id in self._whole:
             lines.counts[rules if isinstance(rules, str) else "repeated"] += 1
             return
+        if self._cut.pop(way.id, None):
+            lines.counts["repeated"] += 1
+        nodes = [node.ref for node in way.nodes]
         if points is None:
-            runs = list(_runs_within(way))
+            self._cut[way.id] = rules, nodes
+            self._keep_points((node.ref, node.location) for node in way.nodes)
         else:
-            runs = [([node.ref for node in way.nodes], points)]
             self._whole.add(way.id)
-        for nodes, positions in runs:
-            self._ways[way.id].append(_Line(lines.add(rules, nodes, positions), nodes[0], nodes[-1]))
-        lines.counts["kept" if runs else "missing_nodes"] += 1
+            self._add_line(way.id, rules, nodes, points)
+            lines.counts["kept"] += 1
 
-    def add_restrictions(self) -> None:
-        """After the last file, since a restriction's ways may lie in several."""
+    def _keep_points(self, located: Iterable[tuple[int, Any]]) -> None:
+        self._points.update((node, struct.pack("<2d", at.lon, at.lat)) for node, at in located if at.valid())
+
+    def _add_line(self, way: int, rules: Way, nodes: list[int], points: bytes) -> None:
+        self._ways[way].append(_Line(self._lines.add(rules, nodes, points), nodes[0], nodes[-1]))
+
+    def finish(self) -> None:
+        """After the last file, since a way's nodes and a restriction's ways may lie in several."""
+        for way, (rules, nodes) in self._cut.items():
+            for is_known, group in groupby(nodes, self._points.__contains__):
+                if is_known and len(run := list(group)) > 1:
+                    self._add_line(way, rules, run, b"".join(self._points[node] for node in run))
+            self._lines.counts["kept" if way in self._ways else "missing_nodes"] += 1
+        self._add_restrictions()
+
+    def _add_restrictions(self) -> None:
         lines, number = self._lines, 0
         for tags, members in self._restrictions.values():
             rules = {mode: rule for mode in range(3) if (rule := turn_rule(tags, mode))}
@@ -121,13 +152,3 @@ class Extracts:
                     at = via.last if at == via.first else via.first
                 if not left and at in (end.first, end.last):
                     yield [*path, (end.number, at != end.first)]
-
-
-def _runs_within(way: Any) -> Iterator[tuple[list[int], bytes]]:
-    """The stretches of a way that an extract has cut."""
-    vertices = [
-        (each.ref, each.location.valid() and struct.pack("<2d", each.lon, each.lat)) for each in way.nodes
-    ]
-    for is_known, group in groupby(vertices, lambda vertex: bool(vertex[1])):
-        if is_known and len(run := list(group)) > 1:
-            yield [node for node, _ in run], b"".join(point for _, point in run)

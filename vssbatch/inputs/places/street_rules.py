@@ -7,6 +7,7 @@ tags for routing/Access restrictions".
 import math
 import re
 from collections.abc import Mapping
+from itertools import takewhile
 from typing import NamedTuple
 
 Tags = Mapping[str, str]
@@ -58,6 +59,18 @@ _CLASSES = {
     "steps": _Class(2, 0, (WALK,), 0.1),
 }
 _UNCLASSED = _Class(1, math.nan, _ALL)
+_NO_STREETS = {
+    "construction",
+    "proposed",
+    "planned",
+    "abandoned",
+    "disused",
+    "razed",
+    "raceway",
+    "bus_guideway",
+}
+_NO_STREETS |= {"platform", "corridor", "elevator", "escape", "rest_area", "services", "via_ferrata"}
+"""These are no streets in GeoJSON either, where any other class is one."""
 _ONE_WAY = {
     **dict.fromkeys(("yes", "true", "1"), (True, False)),
     **dict.fromkeys(("-1", "reverse"), (False, True)),
@@ -67,9 +80,10 @@ _ONE_WAY = {
 _SIDES = ("cycleway", "cycleway:left", "cycleway:right", "cycleway:both")
 _DIRECTIONS = ("forward", "backward")
 _SPEED = re.compile(r"(\d+(?:\.\d+)?) *(mph|knots|km/h|kmh|kph)?")
+_ZONE = re.compile(r"([a-z]{2})(?:-[a-z]+)?:(?:zone:?)?(\d+)")
 _KMH_IN = {"mph": 1.609344, "knots": 1.852}
 _PASSABLE = {"gate", "lift_gate", "swing_gate", "sliding_gate", "toll_booth", "border_control", "cattle_grid"}
-_PASSABLE |= {"entrance", "height_restrictor", "kerb", "bump_gate", "sally_port", "no"}
+_PASSABLE |= {"entrance", "height_restrictor", "kerb", "bump_gate", "hampshire_gate", "sally_port", "no"}
 _ON_FOOT = {"stile", "turnstile", "full-height_turnstile", "kissing_gate"}
 _SOLID = {"wall", "fence", "hedge", "retaining_wall"}
 
@@ -99,12 +113,15 @@ def way_rules(tags: Tags, is_street: bool = False) -> Way | str:
     """Or why it is of no use. A line that `is_street` needs no class that OpenStreetMap knows."""
     highway = tags.get("highway", "")
     kind = _CLASSES.get(highway.removesuffix("_link"))
-    if highway in ("construction", "proposed") or not (kind or is_street):
+    if highway in _NO_STREETS or not (kind or is_street):
         return "not_a_street"
     kind = kind or _UNCLASSED
     if tags.get("motorroad") == "yes":
         kind = kind._replace(modes=(DRIVE,))
     access = [[_access(tags, mode, mode in kind.modes, way) for way in _DIRECTIONS] for mode in _ALL]
+    if highway == "service":  # Car parks, forecourts and alleys lead to a place, and are no way through.
+        least = CLOSED if tags.get("service") == "emergency_access" else LOCAL
+        access[DRIVE] = [max(level, least) for level in access[DRIVE]]
     can_push = not {DRIVE, RIDE} & set(kind.modes) or tags.get("bicycle") == "dismount"
     can_push &= tags.get("bicycle") != "no" and min(access[WALK]) == OPEN
     has_lane = any(tags.get(side) in ("lane", "track") for side in _SIDES)
@@ -139,6 +156,8 @@ def barrier_rules(tags: Tags) -> tuple[int, ...]:
     )
     if tags.get("locked") == "yes":
         passing = ()
+    elif tags.get("access") in _ACCESS and kind not in _ON_FOOT:
+        passing = _ALL  # The tag decides, as for a bollard that sinks for deliveries.
     if tags.get("bicycle") == "dismount":
         tags = {**tags, "bicycle": "yes"}
     return tuple(_access(tags, mode, mode in passing) for mode in _ALL)
@@ -152,12 +171,11 @@ def signal_rules(tags: Tags) -> tuple[bool, ...]:
 
 def turn_rule(tags: Tags, mode: int) -> str | None:
     """ "no" or "only", if a restriction binds the mode at all hours. Walkers are bound only by name."""
-    keys = _KEYS[mode]
-    kind = next((tags[key] for each in keys if (key := f"restriction:{each}") in tags), None)
-    is_exempt = mode == WALK or not {each.strip() for each in tags.get("except", "").split(";")}.isdisjoint(
-        keys
-    )
-    binding = ["restriction"] * (not is_exempt) + [f"restriction:{each}" for each in keys]
+    exempt = re.split(r"[;,\s]+", tags.get("except", ""))
+    keys = list(takewhile(lambda key: key not in exempt, _KEYS[mode]))
+    binding = [f"restriction:{key}" for key in keys]
+    kind = next((tags[key] for key in binding if key in tags), None)
+    binding += ["restriction"] * (mode != WALK and len(keys) == len(_KEYS[mode]))
     if kind is None and tags.get("type") in binding:
         kind = tags.get("restriction")
     if kind is None or kind.endswith("_on_red") or tags.keys() & {"hour_on", "day_on"}:
@@ -189,12 +207,15 @@ def _directions(tags: Tags, mode: int) -> tuple[bool, bool]:
 
 
 def _driving_kmh(tags: Tags, kind: _Class, direction: str) -> float:
-    """A limit that is no number, such as "DE:urban" or "none", leaves the class's. Of several, the lowest holds."""
+    """A limit with no number, such as "DE:rural" or "none", leaves the class's. Of several, the lowest holds."""
     if not kind.limit_kmh:
         return 0.0
-    written = (tags.get(f"maxspeed:{direction}") or tags.get("maxspeed", "")).replace("walk", "7")
+    written = (tags.get(f"maxspeed:{direction}") or tags.get("maxspeed", "")).lower()
+    written = re.sub(r"([a-z-]+:)?(walk|living_street)", "7", written)
+    written = _ZONE.sub(lambda zone: zone[2] + " mph" * (zone[1] in ("gb", "uk", "us")), written)
     found = (_SPEED.fullmatch(each.strip()) for each in written.split(";"))
     limits = [float(each[1]) * _KMH_IN.get(each[2], 1.0) for each in found if each and float(each[1]) >= 1]
-    usual_kmh = min(kind.limit_kmh, 50) if tags.get("highway", "").endswith("_link") else kind.limit_kmh
+    is_slower = tags.get("highway", "").endswith("_link") or written.endswith(":urban")
+    usual_kmh = min(kind.limit_kmh, 50) if is_slower else kind.limit_kmh
     kmh = SHARE_OF_LIMIT * min(limits, default=usual_kmh)
     return FASTEST_KMH if kmh > FASTEST_KMH else kmh

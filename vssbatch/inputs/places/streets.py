@@ -31,7 +31,7 @@ def read_streets(files: Sequence[str]) -> Lines:
                 f"{member.name} is not GeoJSON, nor an OpenStreetMap extract (.osm.pbf or .osm). "
                 "Download an extract, or export the layer as GeoJSON."
             )
-    extracts.add_restrictions()
+    extracts.finish()
     if not lines.ways:
         found = ", ".join(f"{count:,} {reason}" for reason, count in lines.counts.items())
         raise InputError(
@@ -60,7 +60,7 @@ def _add_geojson(lines: Lines, member: Member) -> None:
     if others:
         lines.counts["other_geometry"] += others
     for geometry, about in features:
-        rules = lines.rules({key: _tag(value) for key, value in about.items() if value is not None}, True)
+        rules = lines.rules(_tags(about), True)
         lines.counts[rules if isinstance(rules, str) else "kept"] += 1
         if not isinstance(rules, str):
             for part in getattr(geometry, "geoms", [geometry]):
@@ -71,6 +71,18 @@ def _add_geojson(lines: Lines, member: Member) -> None:
                     (_FIRST_POSITION_ID + (east << 28) + north).tolist(),
                     points.astype("<f8").tobytes(),
                 )
+
+
+def _tags(about: dict[str, Any]) -> dict[str, str]:
+    """A layer gives every line every column, so it has its own ways to say "no bridge"."""
+    tags = {key: tag for key, value in about.items() if (tag := _tag(value)) not in ("", "none", "nan")}
+    for key in ("bridge", "tunnel"):
+        if tags.get(key) in ("false", "f", "n", "0"):
+            del tags[key]
+    if "fclass" in tags:  # Geofabrik's layer of roads
+        tags.setdefault("highway", tags["fclass"].partition("_grade")[0])
+        tags["oneway"] = {"f": "yes", "t": "-1", "b": "no"}.get(way := tags.get("oneway", ""), way)
+    return tags
 
 
 def _tag(value: Any) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from vssbatch.earth import distances_m
+from vssbatch.inputs.places.matrices import CLOSED_S
 from vssbatch.inputs.places.travel_times import read_travel_times
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.streets.street_map import Mode
@@ -179,15 +180,16 @@ def driving_times_from(streets: Streets, origins: Floats) -> Floats:
 
 
 def usual_kmh(streets: Streets) -> float:
-    """Trucks' mean speed: with a map, that from each station to its nearest few."""
+    """Trucks' mean speed: with a map, that from each station to its nearest few, where they have a route."""
     if streets.map is None:
         return streets.drive_kmh
     seconds = driving_times(streets, np.arange(len(streets.lat)))
     metres = _or_else(routed(streets, "drive").metres, streets.detour * distances_m(streets.lat, streets.lon))
     near = np.argsort(seconds, axis=1, kind="stable")[:, : _NEIGHBOURS + 1]
     seconds, metres = (np.take_along_axis(each, near, axis=1) for each in (seconds, metres))
-    total_s = seconds[np.isfinite(metres)].sum()
-    return float(3.6 * np.nansum(metres) / total_s) if total_s else streets.drive_kmh
+    is_driven = np.isfinite(metres) & (seconds < CLOSED_S)
+    total_s = seconds[is_driven].sum()
+    return float(3.6 * metres[is_driven].sum() / total_s) if total_s else streets.drive_kmh
 
 
 def _or_else(values: Floats, others: Floats) -> Floats:
