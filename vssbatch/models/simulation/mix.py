@@ -33,7 +33,6 @@ class Mix(NamedTuple):
     ridden: Ints
     due_s: Floats  # [trip]: the end of the direct ride on her kind
     riders: Ints  # [measure, wanted kind]
-    station_misses: Ints  # [wanted kind, station]
 
 
 def tastes_for_kernels(tastes: Tastes, stations: int) -> Tastes:
@@ -52,15 +51,13 @@ def tastes_for_kernels(tastes: Tastes, stations: int) -> Tastes:
 def new_mix(pace: Floats, stations: int, trips: int) -> Mix:
     """Room for any day of at most so many trips."""
     wanted, stance, ridden = np.zeros((3, trips), np.int8)
-    riders, misses = np.zeros((4, 2), np.int64), np.zeros((2, stations), np.int64)
-    return Mix(
-        pace, np.zeros((2, stations), np.int32), wanted, stance, ridden, np.zeros(trips), riders, misses
-    )
+    stock, riders = np.zeros((2, stations), np.int32), np.zeros((4, 2), np.int64)
+    return Mix(pace, stock, wanted, stance, ridden, np.zeros(trips), riders)
 
 
 def begin_mix(mix: Mix, inventory: Ints, electric: Ints) -> None:
     mix.stock[0], mix.stock[1], mix.ridden[:] = inventory - electric, electric, mix.wanted
-    mix.riders[MISSED:] = mix.station_misses[:] = 0
+    mix.riders[MISSED:] = 0
 
 
 def day_key(key: int, day: int) -> int:

@@ -29,7 +29,6 @@ class Outcomes:
     station_shortages: Ints
     station_surpluses: Ints
     by_kind: Ints | None = None  # [measure, wanted kind, scenario, day], with the measures of `Mix.riders`
-    station_misses: Ints | None = None  # [scenario, wanted kind, station]
 
 
 @dataclass(frozen=True, eq=False)

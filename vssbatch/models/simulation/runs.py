@@ -141,10 +141,7 @@ def _compare(
     starts = _starts(simulator.network, inventories, fleets)
     scenarios = [(each, *start) for each in _prepared(regulations, network) for start in starts]
     shape = (len(scenarios), len(numbers))
-    by_kind, misses = (
-        np.zeros((4, 2, *shape), np.int64),
-        np.zeros((len(scenarios), 2, network.size), np.int64),
-    )
+    by_kind = np.zeros((4, 2, *shape), np.int64)
     booked, wait_s = np.zeros((3, *shape), np.int64), np.zeros(shape)
     trips, excess_s, ideal_s = np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape)
     riders = np.zeros((len(simulator.state.tally.riders), *shape), np.int64)
@@ -159,7 +156,6 @@ def _compare(
             simulator.play(inventory, regulation=regulation, electric=electric)
             if simulator.mix is not None:
                 by_kind[:, :, plan, day] = simulator.mix.riders
-                misses[plan] += simulator.mix.station_misses
             if simulator.book is not None:
                 booked[:, plan, day], wait_s[plan, day] = simulator.book.riders, simulator.book.wait_s[0]
             tally = simulator.state.tally
@@ -182,7 +178,6 @@ def _compare(
         station_shortages=station_shortages,
         station_surpluses=station_surpluses,
         by_kind=None if simulator.mix is None else by_kind,
-        station_misses=None if simulator.mix is None else misses,
     )
 
 

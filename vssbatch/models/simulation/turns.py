@@ -73,7 +73,6 @@ def want_kind(
     is_missing = mix.stock[wanted, here] == 0
     if kind == START:  # The timetable serves all who find their kind.
         mix.riders[MISSED, wanted] += 1
-        mix.station_misses[wanted, here] += 1
     acceptable = state.bikes if stance == TAKES_OTHER else mix.stock[wanted]
     if acceptable[here] > 0:
         mix.ridden[trip] = ridden = 1 - wanted if is_missing else wanted
