@@ -94,6 +94,28 @@ def test_without_a_value_only_bikes_that_block_riders_are_collected(night):
     assert surpluses["repositioned"] < surpluses["status"] / 2
 
 
+def test_a_depot_without_trucks_takes_disabled_bikes_too(night):
+    depots = [{"lat": 38.91, "lon": -77.0, "trucks": 1}, {"lat": 38.9201, "lon": -77.0, "trucks": 0}]
+    keys = {"reposition__depot": depots, "reposition__truck_capacity": 2, "reposition__look_ahead": False}
+    tables = night("007,8,4,0\nB,6,3,0\nC,0,0,6\nD,0,0,0\n", vehicles__disabled_value=5, **keys)
+    stops = tables["route_kinds"].filter(kind="disabled").join(tables["route_stops"], "stop")
+    assert stops.filter(station_id="depot-2")["unloaded"].sum() == 4
+
+
+def test_a_starting_load_that_stays_at_the_depot_is_not_called_moved(night):
+    keys = {"reposition__trucks": 2, "reposition__start_electric": [2, 0], "reposition__look_ahead": False}
+    tables = night(WRONG_KINDS, reposition__start_load=[3, 0], reposition__shift_s=[200, 18000], **keys)
+    moved = dict(tables["route_kinds"].filter(truck=1).group_by("kind").agg(pl.sum("unloaded")).rows())
+    assert f"The routes move {sum(moved.values())} bikes" in said(tables)
+    assert f"move, {moved['electric']} are electric" in said(tables)
+
+
+def test_the_summary_says_what_its_figures_include(night):
+    keys = {"reposition__travel_cost_per_s": 0.1, "reposition__look_ahead": False}
+    summary = said(night(WRONG_KINDS, **keys))
+    assert "with the costs of [vehicles], for" in summary and "The hours lost include" in summary
+
+
 def test_a_method_of_one_kind_says_so_and_still_tells_what_it_moved(night):
     tables = night(
         "007,0,0,0\nB,0,0,0\nC,8,4,1\nD,8,4,0\n",
@@ -107,7 +129,7 @@ def test_a_method_of_one_kind_says_so_and_still_tells_what_it_moved(night):
 
 def test_policies_are_simulated_with_one_kind(night):
     tables = night(WRONG_KINDS, simulate__policies=["none", "complete"], reposition__look_ahead=False)
-    assert "simulated_kinds" not in tables and "simulated without [vehicles]" in said(tables)
+    assert "simulated_kinds" not in tables and "riders take any bike" in said(tables)
 
 
 def test_the_backtest_sets_the_plan_by_kind_against_the_blind_one(tmp_path):
@@ -124,6 +146,7 @@ def test_the_backtest_sets_the_plan_by_kind_against_the_blind_one(tmp_path):
         and misses["auto"] < misses["blind"] <= misses["none"]
     )
     assert "than with the plan that is blind to kinds" in said(tables)
+    assert "The hours lost include" in said(tables)
 
 
 def test_the_blind_planner_needs_kinds(tmp_path):

@@ -70,7 +70,7 @@ def test_a_truck_based_at_a_full_station_can_still_end_empty(night):
         ({"shift_s": [1, 2], "start_load": [0, 0, 0]}, "`shift_s` lists 2 trucks, but `trucks` is 3"),
         ({"start_load": [0, 26]}, "26 does not fit in Truck 2"),
         ({"shift_s": 600, "break_s": 900}, "no time for its break"),
-        ({"shift_s": 600, "start_load": 11}, "no time"),
+        ({"shift_s": 600, "start_load": 11}, "Truck 1 no time to unload"),
         ({"start_load": 5, "depot": {"bikes": 1, "capacity": 5}}, "needs room for the 5"),
         ({"start_load": 5, "method": "arc-indexed"}, "has no starting loads"),
         ({"break_s": 5, "method": "time-indexed"}, "has no breaks"),

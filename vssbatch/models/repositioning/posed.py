@@ -7,6 +7,7 @@ import numpy as np
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.kinds import DISABLED, ELECTRIC
 from vssbatch.models.repositioning.kinds import Kinds, counting
+from vssbatch.models.repositioning.plan import Plan, Route
 from vssbatch.models.repositioning.problem import Repositioning
 
 
@@ -41,6 +42,10 @@ class Posed:
     @property
     def stores(self) -> Ints:
         return self.problem.bikes[self.stations :]
+
+    def going_out(self, plan: Plan) -> list[Route]:
+        """The routes that serve a station. The others only put their starting loads in the store."""
+        return [route for route in plan.routes if route.moves[:, route.nodes < self.stations].any()]
 
     def emptied(self) -> "Posed":
         """For a run of nights, since a starting load is there only once."""
@@ -79,10 +84,12 @@ class Posed:
         else:
             cleared_penalty = cleared_penalty[np.isin(counting(stock.disabled)[0], self.served)]
         own = np.zeros((2, self.stations, 1)) if kind_penalty is None else kind_penalty[:, self.served]
+        is_workshop = np.arange(problem.size) >= self.stations
+        is_workshop[[truck.home for truck in problem.trucks]] = True
         kinds = Kinds(
             at_nodes(stock.electric, stock.stores_electric),
             disabled,
-            np.isin(np.arange(problem.size), [truck.home for truck in problem.trucks]),
+            is_workshop,
             np.pad(own, ((0, 0), (0, len(self.stores)), (0, 0))),
             cleared_penalty,
             disabled_cost,

@@ -219,8 +219,8 @@ class BacktestStep(Step[BacktestSettings]):
         if "vehicles" in self.sections:
             if all(found := _side_by_side(fitted, self._hindsight)):
                 job.assume(
-                    "In the backtest a recorded rider wants the kind that she rode. Its trucks collect no disabled "
-                    "bikes: the docks are as they were."
+                    "In the backtest a recorded rider wants the kind that she rode, where the trips tell it. Its "
+                    "trucks collect no disabled bikes: the docks are as they were."
                 )
                 return found
             job.warn(

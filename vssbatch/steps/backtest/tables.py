@@ -10,7 +10,7 @@ from vssbatch.models.paired import serial_interval
 from vssbatch.results.schema import DATE, INTEGER, NUMBER, Column, Table, text
 from vssbatch.results.verdicts import PLANNERS, leading_planner, verdicts
 from vssbatch.steps.kit.job import Job
-from vssbatch.steps.vehicles.misses import fewer_in_words
+from vssbatch.steps.vehicles.misses import WHAT_IS_COUNTED, fewer_in_words, missing_in_words
 from vssbatch.steps.vehicles.tables import BACKTEST_KINDS, KIND_COMPARISON, RIDERS
 from vssbatch.words import counted, figure
 
@@ -90,10 +90,11 @@ def report_kinds(job: Job, days: pl.DataFrame) -> None:
             rows.append(("backtest", *names, source, missed.mean(), fewer.mean, fewer.low, fewer.high))
             if rival and names == (lead, rival):
                 job.say(
-                    f"On {source} days, {counted(missed.mean(), 'rider')} a day find their kind of bike missing with "
+                    f"On {source} days, {missing_in_words(missed.mean())} with "
                     f"{PLANNERS[lead]}: {fewer_in_words(fewer)} than with {PLANNERS[rival]}."
                 )
     job.add(KIND_COMPARISON, KIND_COMPARISON.frame(rows))
+    job.say(WHAT_IS_COUNTED)
 
 
 def in_words(comparison: pl.DataFrame, span: str) -> Iterator[str]:

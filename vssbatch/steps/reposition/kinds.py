@@ -79,10 +79,8 @@ def priced_by_kind(
     return posed.with_kinds(posed.problem, stock, kind_penalty, cleared, settings.disabled_value)
 
 
-def report(
-    job: Job, problem: Repositioning, plan: Plan, checked: Checked, before: Stock, after: Stock
-) -> None:
-    tells_kinds = before.electric is not None
+def report(job: Job, posed: Posed, plan: Plan, checked: Checked, before: Stock, after: Stock) -> None:
+    problem, tells_kinds = posed.problem, before.electric is not None
     names = [
         *(KIND_NAMES[:DISABLED] if tells_kinds else ["working"]),
         *KIND_NAMES[DISABLED:] * (before.disabled is not None),
@@ -96,26 +94,24 @@ def report(
     for truck, (route, times) in enumerate(zip(plan.routes, checked.timetables, strict=True)):
         on_board = np.array(problem.start_stock(problem.trucks[truck]))[:, None] + route.moves.cumsum(axis=1)
         left = times.found - route.moves
-        left[DISABLED] = times.found[DISABLED] - route.moves[DISABLED].clip(
-            0
-        )  # The workshop keeps what it gets.
+        left[DISABLED] += route.moves[DISABLED].clip(max=0)  # The workshop keeps what it gets.
         columns = [named(each) for each in (route.moves.clip(0), (-route.moves).clip(0), on_board, left)]
         rows += [
             (truck, stop, name, *(each[name][stop] for each in columns))
             for stop in range(len(route.nodes))
             for name in names
         ]
-    job.add(ROUTE_KINDS, stops := ROUTE_KINDS.frame(rows))
+    job.add(ROUTE_KINDS, ROUTE_KINDS.frame(rows))
     old, new, ids = named(_by_kind(before)), named(_by_kind(after)), job.get(Stations).ids
     for name in names:
         job.add(
             STATION_KINDS,
             pl.DataFrame({"station_id": ids, "kind": name, "before": old[name], "after": new[name]}),
         )
-    if tells_kinds and (moved := stops.filter(pl.col("kind") != "disabled"))["unloaded"].sum():
-        job.say(
-            f"Of the bikes that the routes move, {moved.filter(kind='electric')['unloaded'].sum():,} are electric."
-        )
+    moved = sum(((-route.moves).clip(0).sum(axis=1) for route in posed.going_out(plan)), np.zeros(3, int))
+    if tells_kinds and moved[:DISABLED].any():
+        verb = "is" if moved[ELECTRIC] == 1 else "are"
+        job.say(f"Of the bikes that the routes move, {moved[ELECTRIC]:,} {verb} electric.")
     if after.disabled is not None and problem.trucks:
         job.say(
             f"The night leaves {counted(after.disabled.sum(), 'disabled bike')} for the workshop at the stations."

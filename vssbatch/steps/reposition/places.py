@@ -100,9 +100,8 @@ def pose(job: Job, settings: RepositionSettings, places: Places, tonight: Tonigh
         brought[truck.home] += truck.start_load
     everything = sum(bikes) + sum(brought) + sum(depot.bikes for depot in settings.depot)
     homes, electric = [], []
-    collects = (
-        tonight.disabled is not None and tonight.disabled.any()
-    )  # Those are no bikes for a station's docks.
+    # Collected bikes need a store, since they must not go into a station's docks.
+    collects = tonight.disabled is not None and tonight.disabled.any()
     for depot, place, loads in zip(settings.depot, places.depots, brought, strict=True):
         has_store = place >= size or depot.bikes > 0 or depot.capacity is not None
         if has_store or loads or collects or place not in visited:

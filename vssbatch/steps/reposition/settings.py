@@ -170,11 +170,12 @@ class RepositionSettings(Settings):
         fleet = self.fleet(range(len(self.depot)))
         for name, truck in zip(self.names, fleet, strict=True):
             shift_s = self.longest_shift_s if truck.shift_s is None else truck.shift_s
-            if truck.break_after_s < shift_s < truck.break_s + truck.start_load * self.unload_s:
+            unloading_s = truck.start_load * self.unload_s
+            if truck.break_s and truck.break_after_s < shift_s < truck.break_s + unloading_s:
                 raise ValueError(
                     f"`shift_s` leaves {name} no time for its break and to unload its `start_load`"
                 )
-            if shift_s < truck.start_load * self.unload_s:
+            if shift_s < unloading_s:
                 raise ValueError(f"`shift_s` leaves {name} no time to unload its `start_load`")
         for number, depot in enumerate(self.depot):
             brought = sum(truck.start_load for truck in fleet if truck.home == number)

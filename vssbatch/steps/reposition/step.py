@@ -120,10 +120,10 @@ class RepositionStep(Step[RepositionSettings]):
                 posed, problem=kinds.priced_by_kind(job, vehicles, posed, stock, penalty, weights, ahead)
             )
         posed, solved, checked = self._plan(job, posed)
-        problem, plan = posed.problem, solved.solution
-        if has_kinds and problem.kinds is None:
-            problem = posed.with_kinds(problem, stock)
-            checked = check_plan(problem, plan := carried_blindly(problem, plan))
+        plan = solved.solution
+        if has_kinds and posed.problem.kinds is None:
+            posed = replace(posed, problem=posed.with_kinds(posed.problem, stock))
+            checked = check_plan(posed.problem, plan := carried_blindly(posed.problem, plan))
         left = posed.left(stock, checked.final_stock)
         job.put(
             Inventory(
@@ -133,9 +133,9 @@ class RepositionStep(Step[RepositionSettings]):
         job.add(
             STATION_BIKES, job.get(Stations).ids.to_frame().with_columns(before=stock.bikes, after=left.bikes)
         )
-        shifts.report(job, settings, self.sections["city"].timezone, problem, plan, checked)
+        shifts.report(job, settings, self.sections["city"].timezone, posed.problem, plan, checked)
         if has_kinds:
-            kinds.report(job, problem, plan, checked, stock, left)
+            kinds.report(job, posed, plan, checked, stock, left)
 
     def _plan(self, job: Job, posed: Posed) -> tuple[Posed, Solved[Plan], Checked]:
         """Route the trucks, and report what does not depend on kinds."""

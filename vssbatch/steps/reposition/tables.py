@@ -100,14 +100,15 @@ def report(
     job.add(ROUTE_STOPS, stops)
     add_route_paths(job, places.streets, stops)
     job.add(REPOSITIONING, REPOSITIONING.frame([row]))
-    routes = solved.solution.routes
+    routes = posed.going_out(solved.solution)
     served = {
         node for route in routes for node in route.nodes[route.moves.any(axis=0)] if node < posed.stations
     }
     if served:
+        moved = sum(int((-route.moves[:DISABLED]).clip(0).sum()) for route in routes)
         collected = sum(int(route.moves[DISABLED:].clip(0).sum()) for route in routes)
         job.say(
-            f"The routes {work_in_words(int(stops['unloaded'].sum()), collected)} at "
+            f"The routes {work_in_words(moved, collected)} at "
             f"{counted(len(served), 'station')}, with {_duration(driving_s)} of driving."
         )
     _report_headroom(job, settings, posed, solved, checked, measures)
@@ -122,7 +123,7 @@ def _report_headroom(
     measures: Measures,
 ) -> None:
     problem, unit = posed.problem, _unit(job, settings)
-    if problem.kinds and not settings.penalties:
+    if problem.kinds:
         unit += ", with the costs of [vehicles],"
     proof, unused_s = headroom.proof_of(problem, solved), headroom.unused_s(problem, checked)
     limit = Stop(settings.time_limit_s, settings.iteration_limit)
@@ -159,7 +160,7 @@ def _report_headroom(
             f"The cost of driving sends trucks home early: {_duration(unused_s)} of the "
             f"{_duration(problem.work_s.sum())} on shift go unused. With "
             f"`travel_cost_per_s = 0`, a short search works {_duration(free.work_s)} longer and avoids another "
-            f"{_amount(free.gain)} {unit}, for {measures.job_done + free.gain / avoidable:.0%} in all."
+            f"{_amount(free.gain)} {unit.rstrip(',')}, for {measures.job_done + free.gain / avoidable:.0%} in all."
         )
 
 

@@ -13,9 +13,8 @@ from vssbatch.results.decision import STARTS
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import Inventory, Stations, Vehicles
 from vssbatch.steps.kit.sampled_days import EVALUATE
-from vssbatch.steps.vehicles.misses import fewer_in_words
+from vssbatch.steps.vehicles.misses import WHAT_IS_COUNTED, fewer_in_words, missing_in_words
 from vssbatch.steps.vehicles.tables import KIND_COMPARISON, RIDERS, SIMULATED_KINDS
-from vssbatch.words import counted
 
 
 def fleets_of(job: Job, plans: list[Inventory], must_be_plain: bool) -> Fleets | None:
@@ -25,8 +24,8 @@ def fleets_of(job: Job, plans: list[Inventory], must_be_plain: bool) -> Fleets |
         return None
     if must_be_plain:
         job.warn(
-            "Reservation policies, waiting and [bounds] know one kind of bike, so the days are simulated without "
-            "[vehicles]: riders take any bike, and the docks that trucks clear stay blocked."
+            "Reservation policies, waiting and [bounds] know one kind of bike, so on the simulated days riders "
+            "take any bike, and the docks that trucks clear stay blocked."
         )
         return None
     share = vehicles.fleet_share if vehicles else 0.0
@@ -63,6 +62,6 @@ def report(job: Job, plans: list[str], baseline: str, outcomes: dict[str, list[O
             if plan in plans and plan != baseline
         )
         job.say(
-            f"On {source} days, {STARTS[baseline]}, {counted(missed[baseline].mean(), 'rider')} a day find their kind "
-            f"of bike missing.{changes}"
+            f"On {source} days, {STARTS[baseline]}, {missing_in_words(missed[baseline].mean())}.{changes}"
         )
+    job.say(WHAT_IS_COUNTED)
