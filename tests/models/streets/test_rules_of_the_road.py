@@ -8,7 +8,7 @@ W---A---B---E
 import numpy as np
 import pytest
 
-from tests.street_maps import at, mapped
+from tests.street_maps import BLOCK, at, mapped
 from vssbatch.models.streets.router import Router
 from vssbatch.models.streets.street_map import MODES
 
@@ -169,6 +169,17 @@ def test_places_join_the_nearest_point_of_a_street_and_go_round_if_it_is_one_way
     assert there == pytest.approx(at((0.6, -0.2), (0.6, 0), (1, 0), (1.4, 0)).T, abs=1e-6)
     round_the_block = at((1.4, 0), (2, 0), (2, 3), (0, 3), (0, 0), (0.6, 0), (0.6, -0.2))
     assert back == pytest.approx(round_the_block.T, abs=1e-6)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(("east", "metres"), [(0, 100), (0.03, 103), (0.1, 890)])
+def test_a_place_at_a_corner_is_left_by_any_of_its_streets(tmp_path, order, east, metres):
+    """Further into the one-way street, the way to AC is round the block."""
+    ways = dict(list((WAYS | {"AMB": "oneway=yes"}).items())[::order])
+    router, places = Router(mapped(tmp_path, NODES, ways), "drive", detour=1), at((east, 0), (0, 1))
+    assert router.between(places, places).metres[0, 1] == pytest.approx(metres, abs=0.2)
+    (path,) = router.paths(places[:, :1], places[:, 1:])
+    assert np.abs(np.diff(path, axis=0)).sum() / BLOCK * 100 == pytest.approx(metres, abs=0.2)
 
 
 def test_a_scrap_of_street_or_a_tunnel_is_no_place_to_stop_and_far_off_there_is_no_route(tmp_path):

@@ -34,6 +34,13 @@ class _Ends(NamedTuple):
     place: Ints
     edge: Ints
     cost: Floats
+    along_m: Floats
+
+    def positions(self) -> dict[tuple[int, int], float]:
+        """By place and edge."""
+        return {
+            (place, edge): at for place, edge, at in zip(self.place, self.edge, self.along_m, strict=True)
+        }
 
 
 class Router:
@@ -69,7 +76,13 @@ class Router:
         """[point, (lat, lon)] from each origin to its own destination, or None if there is no route."""
         starts, ends, states = self.snap(origins), self.snap(destinations), len(self.turns.edge)
         legs = len(starts.segment)
-        search = Search(self.linked(starts, ends)[0], states + 2 * legs)
+        arcs, edge = self.linked(starts, ends)
+        search = Search(arcs, states + 2 * legs)
+        leaving = sorted(np.flatnonzero(arcs.tail >= states), key=lambda arc: -arcs.cost[arc])
+        first_edge = {
+            (arcs.tail[arc] - states, arcs.head[arc]): edge[arc] for arc in leaving
+        }  # The cheapest.
+        start_m, end_m = self._ends(starts).positions(), self._ends(ends).positions()
         for leg in range(legs):
             here, there = origins[:, leg : leg + 1], destinations[:, leg : leg + 1]
             if min(starts.segment[leg], ends.segment[leg]) < 0:
@@ -79,8 +92,9 @@ class Router:
             elif (passed := search.path(states + leg, states + legs + leg)) is None:
                 yield None
             else:
-                edges = self.turns.edge[passed].tolist()
-                line = self._line(int(starts.segment[leg]), starts.along_m[leg], edges, ends.along_m[leg])
+                onto = passed[0] if passed else states + legs + leg
+                edges = [first_edge[leg, onto], *self.turns.edge[passed].tolist()]
+                line = self._line(edges, start_m[leg, edges[0]], end_m[leg, edges[-1]])
                 points = np.vstack([here.T, line, there.T])
                 yield points[np.append(True, np.abs(np.diff(points, axis=0)).max(axis=1) > 1e-9)]
 
@@ -132,30 +146,35 @@ class Router:
         return cell[junctions[:, ::-1].ravel()]
 
     def _ends(self, spots: Spots) -> _Ends:
-        place = np.flatnonzero(spots.segment >= 0).repeat(2)
-        edge = 2 * spots.segment[place] + np.arange(len(place)) % 2
+        segments, along_m = self.segments, self.segments.along_m[self.segments.vertices.ravel()]
+        on = np.flatnonzero(spots.segment >= 0)
+        corner, arm = self._other_arms(spots)
+        place = np.append(on, corner).repeat(2)
+        edge = 2 * np.append(spots.segment[on], arm // 2).repeat(2) + np.arange(len(place)) % 2
+        at_m = np.append(spots.along_m[on], along_m[arm]).repeat(2)
         is_open = np.isfinite(self.turns.seconds[edge])
-        place, edge = place[is_open], edge[is_open]
-        start_m, end_m = (
-            self.segments.along_m[self.segments.vertices.ravel()[each]] for each in (edge, edge ^ 1)
-        )
-        whole_m = np.abs(end_m - start_m)
-        share = np.minimum(np.abs(spots.along_m[place] - start_m) / np.maximum(whole_m, 1e-9), 1.0)
-        return _Ends(place, edge, packed(share * self.turns.seconds[edge], share * whole_m))
+        place, edge, at_m = place[is_open], edge[is_open], at_m[is_open]
+        whole_m = segments.metres[edge // 2]
+        share = np.minimum(np.abs(at_m - along_m[edge]) / np.maximum(whole_m, 1e-9), 1.0)
+        return _Ends(place, edge, packed(share * self.turns.seconds[edge], share * whole_m), at_m)
 
-    def _line(self, segment: int, start_m: float, edges: list[int], end_m: float) -> Floats:
-        """From a point of `segment` along the `edges`, to a point of the last."""
-        along_m, vertex = self.segments.along_m, self.segments.vertices.ravel()
-        if not edges:
-            return self._stretch(segment, start_m, end_m)
-        junction = self.segments.junctions.ravel()
-        own = [end for end in (2 * segment, 2 * segment + 1) if junction[end] == junction[edges[0]]]
-        # Both ends of a loop are that junction: the quicker open direction was taken.
-        own.sort(key=lambda end: (self.turns.seconds[end ^ 1] == np.inf, abs(along_m[vertex[end]] - start_m)))
-        stretches = [(segment, start_m, along_m[vertex[own[0]]])]
-        stretches += [(edge // 2, along_m[vertex[edge]], along_m[vertex[edge ^ 1]]) for edge in edges[:-1]]
-        stretches.append((edges[-1] // 2, along_m[vertex[edges[-1]]], end_m))
-        return np.vstack([self._stretch(*each) for each in stretches])
+    def _other_arms(self, spots: Spots) -> tuple[Ints, Ints]:
+        """A place at a corner lies on every through street there: pairs of a place and an edge that starts at it."""
+        junctions = self.segments.junctions
+        near = np.flatnonzero(np.isin(junctions.ravel(), spots.corner))
+        place, found = _matches(spots.corner, junctions.ravel()[near])
+        arm = near[found]
+        segment, line = arm // 2, self.segments.line[arm // 2]
+        is_used = self.streets.can_stop[line] & ~self.streets.is_local[line, MODES.index(self.mode)]
+        is_used &= (segment != spots.segment[place]) & (junctions[segment, 0] != junctions[segment, 1])
+        return place[is_used], arm[is_used]
+
+    def _line(self, edges: list[int], start_m: float, end_m: float) -> Floats:
+        """From a point of the first edge to a point of the last."""
+        own = np.array(edges)
+        starts_m, ends_m = self.segments.along_m[self.segments.vertices.ravel()[[own, own ^ 1]]]
+        starts_m[0], ends_m[-1] = start_m, end_m
+        return np.vstack([self._stretch(*each) for each in zip(own // 2, starts_m, ends_m, strict=True)])
 
     def _stretch(self, segment: int, start_m: float, end_m: float) -> Floats:
         own = slice(self.segments.vertices[segment, 0], self.segments.vertices[segment, 1] + 1)

@@ -14,6 +14,8 @@ from vssbatch.models.streets.turns import Turns
 
 REACH_M = 250.0
 """A place that is further from every usable street is off the map."""
+CORNER_M = 5.0
+"""About half a street's width: a point that is this near the middle of a junction lies within it."""
 _SMALLEST_PART_M = 10_000.0
 """Counted in each direction. Less is a yard, or a path that the map fails to connect."""
 
@@ -26,9 +28,11 @@ class Spots(NamedTuple):
     """On the scale of `Segments.along_m`."""
     gap_m: Floats
     part: Ints
+    corner: Ints
+    """The junction of three or more streets that the point is at, or -1."""
 
     def take(self, chosen: Ints | slice) -> "Spots":
-        return Spots(self.segment[chosen], self.along_m[chosen], self.gap_m[chosen], self.part[chosen])
+        return Spots._make(each[chosen] for each in self)
 
 
 def parts_of(segments: Segments, turns: Turns) -> Ints:
@@ -48,13 +52,21 @@ def snap(streets: StreetMap, segments: Segments, part: Ints, lat: Floats, lon: F
     usable = np.flatnonzero((part >= 0) & streets.can_stop[segments.line])
     placed = np.flatnonzero(np.isfinite(lat + lon))
     placed = placed[np.argsort(lat[placed])]
-    spots = Spots(np.full(len(lat), -1), np.zeros(len(lat)), np.full(len(lat), np.nan), np.full(len(lat), -1))
+    none = np.full(len(lat), -1)
+    spots = Spots(none.copy(), np.zeros(len(lat)), np.full(len(lat), np.nan), none.copy(), none)
     line = np.array([streets.lat, streets.lon, segments.along_m])
     nearest, along_m, gap_m = _nearest(segments.vertices[usable], line, lat[placed], lon[placed])
     is_near = nearest >= 0
     on, segment = placed[is_near], usable[nearest[is_near]]
     spots.segment[on], spots.part[on] = segment, part[segment]
     spots.along_m[on], spots.gap_m[on] = along_m[is_near], gap_m[is_near]
+    junctions, ends_m = segments.junctions[segment], segments.along_m[segments.vertices[segment]]
+    is_crossing = np.bincount(segments.junctions.ravel())[junctions] > 2
+    apart_m = np.where(is_crossing, np.abs(ends_m - spots.along_m[on, None]), np.inf)
+    moved = np.flatnonzero(apart_m.min(axis=1) <= CORNER_M)
+    at, end = on[moved], (moved, apart_m[moved].argmin(axis=1))
+    spots.corner[at], spots.along_m[at] = junctions[end], ends_m[end]
+    spots.gap_m[at] = np.hypot(spots.gap_m[at], apart_m[end])
     return spots
 
 
