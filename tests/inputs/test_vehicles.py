@@ -19,6 +19,7 @@ from vssbatch.inputs.trips.ingest import ingest
 from vssbatch.inputs.trips.recorded import recorded_rides, recorded_trips
 from vssbatch.inputs.vehicles import words
 from vssbatch.inputs.vehicles.counts import without_others
+from vssbatch.inputs.vehicles.feed_types import read_vehicle_types
 from vssbatch.models import kinds
 
 DAY, NOON = date(2023, 1, 2), 1_709_294_400
@@ -167,6 +168,17 @@ FEEDS = {
         [(5, None), (3, None)],
         "2 rows have unreadable counts",
     ),
+    "too few by type": (
+        typed(x=1, y=2),
+        typed(x=3),
+        GIVEN,
+        [(5, 2), (3, 0)],
+        "1 rows have counts by type that do not add",
+    ),
+    "too many by type": (typed(x=4, y=2), typed(x=3), GIVEN, [(5, 2), (3, 0)], "do not add up"),
+    "none by type": (typed(x=0, y=0), typed(x=3), GIVEN, [(5, None), (3, 0)], "do not add up"),
+    "others apart": (typed(x=3, y=2, z=4), typed(x=3), GIVEN, [(5, 2), (3, 0)], "are left out: 4."),
+    "new id": (typed(x=1, y=2, w=2) | lyft(2), typed(x=3), GIVEN, [(5, 2), (3, 0)], "'w' is not known"),
     "silent": ({}, {}, {}, [(5, None), (3, None)], ""),
 }
 
@@ -191,6 +203,41 @@ def test_feeds(write, stations, tmp_path, case, way):
     assert note in " ".join(found.notes) if note else not found.notes
     plain = read(files)
     assert (plain.frame["bikes"].to_list(), plain.notes, "electric" in plain.frame) == ([5, 3], (), False)
+
+
+def test_docks_that_take_no_bike_are_not_free(write, stations):
+    def docks(*groups):
+        free = [{"vehicle_type_ids": list(ids), "count": count} for ids, count in groups]
+        return {"num_docks_available": 6, "vehicle_docks_available": [*free, {"count": "?"}, 7]}
+
+    a, b = typed(x=3, y=2) | docks(("z", 3), ("xyz", 2), ("y", 1)), typed(x=3) | docks(("zw", 4), ("", 2))
+    files, listed = write(feed(a, b), "status.json"), stations.frame.head(2)
+    found = read_status(by_kind(files, **GIVEN), listed)
+    assert found.frame["docks"].to_list() == [3, 6]
+    assert "3 free docks take no bikes" in found.notes[0] and "1 free docks take only" in found.notes[1]
+    cars = by_kind(files, **dict.fromkeys("xyz", "other"))
+    assert [read_status(each, listed).frame["docks"].to_list() for each in (files, cars)] == [[6, 6]] * 2
+
+
+def test_the_feeds_types(write):
+    keys = ("vehicle_type_id", "form_factor", "propulsion_type")
+    types = [
+        (1, "bicycle", "human"),
+        ("2", "bicycle", "hydrogen_fuel_cell"),
+        ("3", "bicycle", "combustion"),
+        ("4", "cargo_bicycle", "human"),
+        ("5", "bicycle", None),
+    ]
+    listed = {"data": {"vehicle_types": [dict(zip(keys, each, strict=True)) for each in types]}}
+    found = read_vehicle_types(write(json.dumps(listed), "types.json"))
+    assert dict(found.frame.rows()) == {"1": "classic", "2": "electric", "3": "other", "4": "other"}
+    assert found.counts == {"kept": 4, "no_kind": 1}
+
+
+@pytest.mark.parametrize("at", ["2024-03-01T13:00:00+01:00", "2024-03-01t12:00:00.000000000z"])
+def test_times_of_rfc_3339(write, stations, at):
+    rows = read_status(write(feed({"last_reported": at}, {}, at), "status.json"), stations.frame).frame
+    assert rows.select("reported_at", "last_reported").row(0) == (datetime.fromtimestamp(NOON, UTC),) * 2
 
 
 @pytest.mark.parametrize(

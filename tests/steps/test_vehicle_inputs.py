@@ -12,6 +12,7 @@ from vssbatch.engine.init.drafting import draft_job
 from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
 from vssbatch.errors import InputError
+from vssbatch.inputs.vehicles.words import CLASSIC, kind_of
 from vssbatch.steps.city.availability import Availability
 from vssbatch.steps.kit.products import Inventory, Stations, Tonight
 
@@ -38,7 +39,7 @@ def status(*rows):
                 {"vehicle_type_id": str(k), "count": n} for k, n in enumerate(counts, 1)
             ]
         }
-        for id_, (total, disabled, counts) in zip("abcd", rows, strict=False)
+        for id_, (total, disabled, counts) in zip("abcde", rows, strict=False)
     ]
     return {"last_updated": int(time.time()), "ttl": 0, "data": {"stations": stations}}
 
@@ -131,6 +132,48 @@ def test_only_types_that_the_user_names_must_be_readable(city, tmp_path):
         city(vehicle_types=tmp_path / "vehicle_types.json")
     given = {"vehicles": {"types": {"1": "classic", "2": "electric", "3": "other"}}}
     assert city(vehicles=False, top=given).get(Tonight).electric.tolist() == [3, 1, 1, 3]
+
+
+@pytest.mark.parametrize("answer", [404, 501, {}])
+def test_a_server_of_types_that_fails_does_not_cost_the_night(city, answer):
+    with FeedServer(lambda request: answer) as server:
+        job = city(vehicle_types=server.url, top={"date": dt.date.today() + dt.timedelta(2)})
+        assert "goes without the feed's vehicle types" in said(job) and "count as bikes" in said(job)
+        with pytest.raises(InputError):
+            city(vehicle_types=server.url, top={"date": dt.date(2024, 1, 1)})
+
+
+def test_the_users_types_come_first_whatever_their_case(city, tmp_path):
+    (tmp_path / "vehicle_types.json").write_text(json.dumps(TYPES).replace('"3"', '"Trike"'))
+    job = city(vehicles=False, top={"vehicles": {"types": {"trike": "classic"}}})
+    assert kind_of("Trike", job.hints.vehicles) == CLASSIC
+
+
+@pytest.mark.parametrize(("word", "is_said"), [("", True), ("classic_bike", False)])
+def test_trips_that_may_be_the_scooters(city, tmp_path, word, is_said):
+    header = "rideable_type,started_at,ended_at,start_station_id,end_station_id\n"
+    (tmp_path / "trips.csv").write_text(f"{header}{word},2023-01-02 08:00:11,2023-01-02 08:20:12,a,b\n")
+    assert ("count as demand for bikes" in said(city(trips=tmp_path / "trips.csv"))) == is_said
+
+
+def test_a_few_stations_do_not_speak_for_all(city):
+    job = city([(6, 0, (1, 1, 0, 4)), (2, 0, (2, 0))])
+    assert job.get(Tonight).electric is None
+    assert "'4' is not known" in said(job) and "only 2 of its 8 bikes" in said(job)
+
+
+@pytest.mark.parametrize("is_recorded", [False, True])
+def test_stations_with_only_scooters_are_not_closed_for_the_night(city, tmp_path, is_recorded):
+    history = {
+        "availability": tmp_path / "status.json",
+        "vehicle_types": tmp_path / "vehicle_types.json",
+        "status": {"at": dt.datetime.now(dt.UTC) + dt.timedelta(minutes=9)},
+    }
+    rows = [(3, 1, (0, 0, 3))] * 4 + [(2, 0, (1, 1, 0))]
+    (tmp_path / "stations.csv").write_text((tmp_path / "stations.csv").read_text() + "e,40.7,-74.05,10\n")
+    job = city(rows, **history if is_recorded else {})
+    assert job.get(Tonight).bikes.tolist() == [0, 0, 0, 0, 2]
+    assert is_recorded or "may be of any type" in said(job)
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,8 @@ from vssbatch.inputs.files.json_records import flattened, parse_json
 VIRTUAL = "is_virtual_station"
 SUMMED = "is_capacity_summed"
 """Not a field of GBFS: it marks a station whose capacity the feed gives only by vehicle type."""
+DOCK_TYPES = "accepted_types"
+"""The column of vehicle_docks_available, whose own name would be taken for the number of free docks."""
 
 # Capacities by vehicle type, as GBFS 3 and GBFS 2 name them.
 _DOCKS = ("vehicle_docks_capacity", "vehicle_type_capacity")
@@ -39,6 +41,7 @@ _FIELDS = [
 ]
 _BY_TYPE = ("vehicle_types_available", "num_bikes_available_types")
 _BY_KIND = ("num_ebikes_available", "num_scooters_available", "num_scooters_unavailable", *_BY_TYPE)
+_DOCKS_BY_TYPE = "vehicle_docks_available"
 CLOCK_SKEW_S = 300
 
 
@@ -56,12 +59,16 @@ def parse_feed(name: str, text: str) -> tuple[pl.DataFrame, datetime | None]:
 
 def kind_fields(feed: Any) -> list[str]:
     """The fields that count vehicles by kind, which `stations_in` passes over since few jobs need them."""
-    return [field for field in _BY_KIND if any(field in station for station in data_of(feed)["stations"])]
+    fields = {field: field for field in _BY_KIND} | {DOCK_TYPES: _DOCKS_BY_TYPE}
+    return [name for name, field in fields.items() if any(field in s for s in data_of(feed)["stations"])]
 
 
 def kind_cells(feed: Any, field: str) -> pl.Series:
     """Counts by type become one object of JSON, such as {"ebike":4,"mechanical":0}."""
-    values = (station.get(field) for station in data_of(feed)["stations"])
+    stations = data_of(feed)["stations"]
+    if field == DOCK_TYPES:
+        return pl.Series(field, [json.dumps(station.get(_DOCKS_BY_TYPE)) for station in stations])
+    values = (station.get(field) for station in stations)
     return pl.Series(field, list(map(_by_type_text if field in _BY_TYPE else _text, values)), pl.String)
 
 
@@ -208,7 +215,7 @@ def _instant(value: Any) -> datetime | None:
     except (TypeError, ValueError, OverflowError, OSError):
         pass
     try:
-        instant = datetime.fromisoformat(value)
+        instant = datetime.fromisoformat(str(value).upper())  # RFC 3339 allows "t" and "z".
         return instant.astimezone(UTC) if instant.tzinfo else None
     except (TypeError, ValueError, OverflowError):
         return None

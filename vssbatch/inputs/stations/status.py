@@ -7,7 +7,7 @@ import polars as pl
 from vssbatch.errors import InputError
 from vssbatch.inputs.files.columns import Layout
 from vssbatch.inputs.files.discovery import feed_text
-from vssbatch.inputs.files.gbfs import VIRTUAL, parse_feed
+from vssbatch.inputs.files.gbfs import DOCK_TYPES, VIRTUAL, parse_feed
 from vssbatch.inputs.files.hints import hints_of
 from vssbatch.inputs.files.quality import Read, named, tally
 from vssbatch.inputs.files.strict_tables import FLAGS, MISSING, Sheet, without_repeats
@@ -19,6 +19,7 @@ from vssbatch.inputs.stations.labels import labelled
 from vssbatch.inputs.stations.station_list import ID_PATTERNS, OWN_ID
 from vssbatch.inputs.vehicles import counts as by_kind
 from vssbatch.inputs.vehicles import words
+from vssbatch.inputs.vehicles.docks import with_bike_docks
 
 DISABLED_BIKES, TYPES = "disabled bikes that could be collected", "several vehicle types"
 _FLAGS = ["is_installed", "is_renting", "is_returning"]
@@ -49,12 +50,12 @@ def read_status(files: Sequence[str], stations: pl.DataFrame) -> Read:
     Those and `docks` are null where they are not given; nothing is disabled and every flag is
     true unless the file says otherwise. Bikes may exceed the capacity. A value that is unreadable or
     impossible is noted, and read as not given. With `[vehicles]` there are also the `electric` and `other`
-    vehicles among the bikes, and `tells_disabled`.
+    vehicles among the bikes, and `tells_disabled`; and `docks` leaves out those that take no bike.
     """
     notes: list[str] = []
     name, given = named(files), hints_of(files).vehicles
     with open_tables(files, LAYOUT, notes) as tables:
-        parts = [(_read(table), table.is_gbfs) for table in tables]
+        parts = [(_read(table, given is not None), table.is_gbfs) for table in tables]
     rows = pl.concat([part for part, _ in parts])
     is_gbfs = all(is_gbfs for _, is_gbfs in parts)
     known = index_stations(
@@ -90,6 +91,11 @@ def read_status(files: Sequence[str], stations: pl.DataFrame) -> Read:
     if given is None:
         return Read(frame.select(columns), counts, tuple(notes), _ignored(frame, len(sorter.in_use)))
     notes += sorter.notes(name, frame)
+    if by_kind.has_bikes(frame):
+        frame, on_docks = with_bike_docks(frame, given)
+        notes += (f"{name}: {note}" for note in on_docks)
+        if frame["other"].sum() and frame["disabled_bikes"].sum():
+            notes.append(f"{name}: its disabled vehicles may be of any type, and are all taken for bikes.")
     return Read(frame.select(*columns, "electric", "other", "tells_disabled"), counts, tuple(notes))
 
 
@@ -157,14 +163,16 @@ def _values(sheet: Sheet, role: str) -> list[pl.Series]:
     return [values.alias(role), written.alias(f"written {role}")]
 
 
-def _read(table: Table) -> pl.DataFrame:
-    sheet = Sheet(table, ["last_reported"] if "last_reported" in table.header else [])
+def _read(table: Table, with_kinds: bool) -> pl.DataFrame:
+    further = ["last_reported", *[DOCK_TYPES] * (with_kinds and table.is_gbfs)]
+    sheet = Sheet(table, [name for name in further if name in table.header])
     times = parse_times(sheet.text("last_reported"), day_first=False)
     zoned = times["time"].set(~times["zoned"].fill_null(False), None)
     return sheet.frame(
         sheet.ids("station_id").alias("station"),
         *(column for role in [*_VALUES, *by_kind.COUNTS] for column in _values(sheet, role)),
         sheet.text(by_kind.BY_TYPE),
+        sheet.text(DOCK_TYPES),
         times["time"].alias("last_written"),
         zoned.cast(pl.Datetime("us", "UTC")).alias("last_reported"),
     ).with_columns(reported_at=pl.lit(table.updated_at, pl.Datetime("us", "UTC")))

@@ -34,6 +34,12 @@ ROLES = {
 }
 COUNTS = [role for role in ROLES if role != BY_TYPE]
 _MOST_TYPES = 200
+_TOO_MANY = "more bikes of one kind than bikes in all", "That count is read as empty."
+_UNREADABLE = "unreadable counts by type", "That count is read as empty."
+_NO_SUM = (
+    "counts by type that do not add up to the number of bikes",
+    "That number and any count of e-bikes stand, and the rest are taken for classic bikes.",
+)
 
 
 @dataclass
@@ -45,10 +51,10 @@ class Sorter:
     """The ids that only their name speaks for, and what it says."""
     in_use: set[str] = field(default_factory=set)
     beside: int = 0
-    """Scooters that the publisher does not count among the bikes."""
+    """Other vehicles that the publisher does not count among the bikes."""
     said: dict[str, None] = field(default_factory=dict)
-    faults: Counter[str] = field(default_factory=Counter)
-    first: dict[str, str] = field(default_factory=dict)
+    faults: Counter[tuple[str, str]] = field(default_factory=Counter)
+    first: dict[tuple[str, str], str] = field(default_factory=dict)
 
     def sort(self, rows: pl.DataFrame, label: pl.Series) -> pl.DataFrame:
         """`ROLES` give way to `electric`, null if not known, and `other`. Both count among `bikes`."""
@@ -56,13 +62,19 @@ class Sorter:
         both = rows.select("bikes", *COUNTS).hstack(self._by_type(rows, label))
         room = total - pl.coalesce("typed_bikes", classic + electric)
         unproven = scooters if self._counts_scooters(both.filter(room.is_null())) else pl.lit(0)
-        proven = pl.min_horizontal(pl.max_horizontal("typed_other", scooters, 0), room)
+        listed = pl.max_horizontal("typed_other", scooters, 0)
+        proven = pl.min_horizontal(listed, room)
         other = pl.when(room.is_null()).then(unproven).otherwise(proven).fill_null(0).clip(0)
-        count = pl.coalesce(pl.when("is_firm").then("typed"), electric, "typed", total - other - classic)
-        found = both.select(electric=count, other=other, most=total - other, beside=scooters - other)
+        # Counts by type that are all 0 say nothing of the bikes that are there.
+        typed = pl.when((pl.col("typed_bikes") > 0) | (total == other)).then("typed")
+        count = pl.coalesce(pl.when("is_firm").then(typed), electric, typed, total - other - classic)
+        found = both.select(
+            electric=count, other=other, most=total - other, beside=listed - other, is_off=room != other
+        )
         self.beside += int(found["beside"].clip(0).sum())
         is_wrong = ((found["electric"] < 0) | (found["electric"] > found["most"])).fill_null(False)
-        self._fault("more bikes of one kind than bikes in all", is_wrong, label)
+        self._fault(_TOO_MANY, is_wrong, label)
+        self._fault(_NO_SUM, found["is_off"].fill_null(False) & ~is_wrong, label)
         kind = rows["bikes"].dtype
         return rows.drop(*ROLES).with_columns(
             found["electric"].set(is_wrong, None).cast(kind, strict=False), found["other"].cast(kind)
@@ -72,17 +84,19 @@ class Sorter:
         """`rows` are all that were sorted and kept."""
         notes = [*self.said, *word_notes(self.named, "vehicle types")]
         notes += (
-            f"{count:,} rows have {what}, the first at {self.first[what]!r}. That count is read as empty."
-            for what, count in self.faults.items()
+            f"{count:,} rows have {what}, the first at {self.first[what, outcome]!r}. {outcome}"
+            for (what, outcome), count in self.faults.items()
         )
         if self.beside:
-            notes.append(f"scooters that are counted apart from the bikes are left out: {self.beside:,}.")
+            notes.append(
+                f"scooters and the like that are counted apart from the bikes are left out: {self.beside:,}."
+            )
         if others := _sum(rows, pl.col("other")):
             notes.append(
                 f"{others:,} of the {_sum(rows, pl.col('bikes')):,} vehicles counted are not bikes. They are left "
                 "out, and the docks that they hold are not free."
                 if has_bikes(rows)
-                else "it has no bikes, so its other vehicles are planned as one kind."
+                else "no vehicle is known to be a bike, so all are planned as one kind."
             )
         return [f"{name}: {note}" for note in notes]
 
@@ -100,7 +114,7 @@ class Sorter:
         at = np.full(len(cells), len(lists))
         if lists:
             at = cells.replace_strict(distinct, range(len(lists)), default=len(lists)).to_numpy()
-        self._fault("unreadable counts by type", pl.Series([*(e is None for e in lists), False])[at], label)
+        self._fault(_UNREADABLE, pl.Series([*(e is None for e in lists), False])[at], label)
         is_told = np.array([*map(bool, lists), False])
         told, told_at = rows.select(COUNTS).filter(is_told[at]), at[is_told[at]]
         judged = [self._kind(id_, pl.Series(counts[told_at, k]), told) for k, id_ in enumerate(ids)]
@@ -128,8 +142,10 @@ class Sorter:
         if kind == UNKNOWN and _tallies(counts, rows["scooters"]) and not _tallies(counts, rows[COUNTS[0]]):
             self.said[f"vehicle type {id_!r} is taken for scooters, since its counts are theirs."] = None
             return OTHER, True
-        # The publisher's own count of e-bikes makes a guess needless.
-        if kind == OTHER or rows["electric_bikes"].filter(counts > 0).has_nulls():
+        # The publisher's own count of e-bikes makes a guess needless, but a type that is missing from a list
+        # which has the classic bikes may be no bike at all.
+        is_unlisted = kind == UNKNOWN and "classic" in self.given.values()
+        if kind == OTHER or is_unlisted or rows["electric_bikes"].filter(counts > 0).has_nulls():
             self.named[id_] = kind
         return kind, kind == OTHER
 
@@ -146,7 +162,7 @@ class Sorter:
         ] = None
         return fits
 
-    def _fault(self, what: str, where: pl.Series, label: pl.Series) -> None:
+    def _fault(self, what: tuple[str, str], where: pl.Series, label: pl.Series) -> None:
         if len(rows := where.arg_true()):
             self.faults[what] += len(rows)
             self.first.setdefault(what, str(label[rows[0]])[:80])
@@ -166,12 +182,15 @@ def tells_kinds(rows: pl.DataFrame) -> bool:
     return _sum(rows, pl.when(pl.col("electric").is_not_null()).then(pl.col("bikes") - pl.col("other"))) > 0
 
 
-def without_others(rows: pl.DataFrame) -> pl.DataFrame:
-    """Vehicles that are not planned for are no `bikes`, and the docks that they hold are out of use."""
+def without_others(rows: pl.DataFrame, whole: pl.DataFrame | None = None) -> pl.DataFrame:
+    """Vehicles that are not planned for are no `bikes`, and the docks that they hold are out of use.
+
+    Whether the system has bikes at all is seen from the `whole` that the rows are a part of.
+    """
     if "other" not in rows:
         return rows
     other = pl.col("other")
-    if not has_bikes(rows):
+    if not has_bikes(rows if whole is None else whole):
         rows = rows.with_columns(electric=pl.lit(None, rows["electric"].dtype))
     elif _sum(rows, other):
         rows = rows.with_columns(pl.col("bikes") - other, pl.col("disabled_docks").fill_null(0) + other)

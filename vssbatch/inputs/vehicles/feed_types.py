@@ -15,7 +15,11 @@ from vssbatch.inputs.files.discovery import feed_text, listed_address
 from vssbatch.inputs.files.json_records import parse_json
 from vssbatch.inputs.files.quality import Read, tally
 
-_PROPULSION = {"human": "classic", "electric_assist": "electric", "electric": "electric"}
+_PROPULSION = {
+    "human": "classic",
+    **dict.fromkeys(("electric_assist", "electric", "hydrogen_fuel_cell"), "electric"),
+    **dict.fromkeys(("combustion", "combustion_diesel", "hybrid", "plug_in_hybrid"), "other"),
+}
 
 
 def read_vehicle_types(files: Sequence[str]) -> Read:

@@ -65,8 +65,8 @@ def word_notes(kinds: Mapping[str, int], what: str) -> list[str]:
     notes, remedy = [], "`types` in [vehicles]"
     if unknown := sorted(word for word, kind in kinds.items() if kind == UNKNOWN):
         notes.append(
-            f"the kind of the {what} {examples(unknown)} is not known. Name the feed's `vehicle_types` in [city], "
-            f'or say under {remedy} whether each is "classic", "electric" or "other".'
+            f"the kind of the {what} {examples(unknown)} is not known, so they count as bikes. Name the feed's "
+            f'`vehicle_types` in [city], or say under {remedy} whether each is "classic", "electric" or "other".'
         )
     doubtful = sorted(word for word in kinds if not re.fullmatch(_BEYOND_DOUBT, plain(word)))
     taken = [

@@ -42,7 +42,10 @@ class Availability:
 
     def snapshots(self) -> pl.DataFrame:
         """The rows of `read_availability`, without the vehicles that are not planned for. Call it within a task."""
-        return without_others(read_availability(self.files.hinted, self.stations.frame, self.timezone).frame)
+        return without_others(self.as_reported())
+
+    def as_reported(self) -> pl.DataFrame:
+        return read_availability(self.files.hinted, self.stations.frame, self.timezone).frame
 
 
 def survey_availability(files: Files, timezone: str, stations: Read) -> Availability:
@@ -61,11 +64,11 @@ def survey_availability(files: Files, timezone: str, stations: Read) -> Availabi
 
 def status_at(availability: Availability, at: dt.datetime) -> pl.DataFrame:
     """Each station's last snapshot in the hours up to a time in UTC, with the columns of `read_status`."""
-    rows = availability.snapshots().filter(pl.col("time").is_between(at - RECENT, at))
+    rows = availability.as_reported().filter(pl.col("time").is_between(at - RECENT, at))
     return rows.unique("station", keep="last", maintain_order=True).select(
         pl.col("station", "bikes", "docks").cast(pl.Int32),
         pl.col("disabled_bikes", "disabled_docks").cast(pl.Int32).fill_null(0),
-        pl.col("^electric$").cast(pl.Int32),
+        pl.col("^(electric|other)$").cast(pl.Int32),
         tells_disabled=pl.col("disabled_bikes").is_not_null(),
         is_installed="in_service",
         **dict.fromkeys(("is_renting", "is_returning"), True),

@@ -20,7 +20,7 @@ from vssbatch.steps.city.availability import Availability, status_at
 from vssbatch.steps.city.feed import Status, gate_of, is_gated, tonights_status
 from vssbatch.steps.city.settings import CitySettings, DerivedStatus
 from vssbatch.steps.city.step import need_history
-from vssbatch.steps.city.vehicles import electric_tonight, note_ignored
+from vssbatch.steps.city.vehicles import electric_tonight, note_ignored, note_unsorted_trips
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.products import History, Inventory, Stations, Tonight
 from vssbatch.steps.kit.recorded_days import recorded_days
@@ -72,8 +72,10 @@ class StatusStep(Step[CitySettings]):
         stations, now = job.get(Stations), dt.datetime.now(dt.UTC)
         at = status.taken_at or now
         self._record(job, status, self._gate.measure(status.rows, stations.whole["capacity"], at), gated)
-        rows = stations.own_rows(without_others(status.rows), "station")
-        tonight = _tonight(job, rows)
+        rows = stations.own_rows(status.rows, "station")
+        # Reopened first, or else stations that hold only scooters would look closed for the night.
+        tonight = _tonight(job, without_others(_reopened(job, rows), status.rows))
+        note_unsorted_trips(job, status.rows)
         if gated:
             tonight.is_open[_left_alone(job, rows, self._gate, at)] = False
         is_now = status.source in ("live", "fallback")
@@ -156,7 +158,7 @@ def _reopened(job: Job, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _tonight(job: Job, rows: pl.DataFrame) -> Tonight:
-    stations, rows = job.get(Stations), _reopened(job, rows)
+    stations = job.get(Stations)
     listed, is_working = rows["station"].to_numpy(), _is_working(job, rows)
     bikes, usable, is_open = stations.capacity // 2, stations.capacity.copy(), np.zeros(len(stations), bool)
     bikes[listed], is_open[listed] = rows["bikes"].to_numpy(), is_working

@@ -63,7 +63,7 @@ class CityStep(Step[CitySettings]):
             raise job.refuse("city.stations", "is missing. Name the list of stations in [city].")
         if (settings.trips or settings.availability) and "timezone" not in settings.model_fields_set:
             raise job.refuse("city.timezone", 'a history needs the city\'s zone, such as "America/New_York".')
-        learn_types(job, settings)
+        learn_types(job, settings, is_gated(job))
         stations, availability = self._with_capacities(job, settings.stations)
         history = self._history(job, stations)
         if (idle := self._idle(job, stations, history)).any():
