@@ -229,7 +229,7 @@ def test_the_sections_tell_wishes_misses_and_stocks(show, stored):
 
 def test_a_planned_night_that_only_collects_reaches_the_summary_and_the_driver(request, stored):
     job = request.getfixturevalue("street")([2, 2], status={"num_bikes_disabled": [0, 2]})
-    tables = computed(job | {"vehicles": {}})
+    tables = computed(job | {"vehicles": {"disabled_value": 1}})
     assert any(
         text.startswith("The routes collect 2 disabled bikes at 1 station")
         for text in tables["notes"]["text"]
