@@ -12,6 +12,7 @@ from benchmarks.jobs import with_real_data
 from vssbatch.engine.runs.driver import check
 from vssbatch.engine.spec.loading import load_spec
 from vssbatch.engine.tasks.progress import Progress
+from vssbatch.models.demand import Demand
 from vssbatch.models.kinds import evenly
 from vssbatch.models.look_ahead.kind_values import TOMORROW, electric_targets, kind_curves, value_kinds
 from vssbatch.models.simulation import simulate_sampled
@@ -23,17 +24,16 @@ from vssbatch.steps.kit.products import History, Vehicles
 from vssbatch.steps.kit.sampled_days import EVALUATE, Sampled
 
 JOB = "jersey-city-kinds"
-PLANNERS = 'backtest.planners=["rule", "blind", "auto"]'
+CASES = {
+    "a truck by night and by day": ['backtest.planners=["rule", "blind", "auto"]'],
+    "the night's truck alone": ['backtest.planners=["blind", "auto"]', "dispatch.trucks=0"],
+}
 WEEK = tuple(dt.date(2025, 7, day) for day in range(21, 26))
 
 
 def figures() -> Iterator[Figure]:
-    cases = {
-        "a truck by night and by day": (),
-        "the night's truck alone": ('dispatch.policy="none"', 'backtest.planners=["blind", "auto"]'),
-    }
-    for case, settings in cases.items():
-        _, tables = backtest(JOB, PLANNERS, *settings)
+    for case, settings in CASES.items():
+        _, tables = backtest(JOB, *settings)
         for row in tables["kind_comparison"].filter(step="backtest", plan="auto").to_dicts():
             if (baseline := row["baseline"]) == "auto":
                 continue
@@ -73,6 +73,8 @@ def _without_trucks() -> Iterator[Figure]:
         study.compute(Progress("benchmark"))
     job, misses = study.job, []
     sampled, tastes = Sampled.of(job), job.get(Vehicles).tastes
+    demand = job.get(Demand)
+    wish = np.average(tastes.electric_share[demand.origin, demand.destination], weights=demand.trips_per_day)
     seen = observe(job.get(Availability), job.get(History), WEEK, None)
     for bikes, docks, real in zip(seen.bikes.clip(0), seen.docks.clip(0), seen.electric.clip(0), strict=True):
         network, best = sampled.network._replace(capacity=docks), real
@@ -81,16 +83,19 @@ def _without_trucks() -> Iterator[Figure]:
                 sampled.sampler, network, tastes, bikes, best, np.maximum(bikes, docks), turn
             )
             best = electric_targets(kind_curves([values], TOMORROW, 0), bikes, int(real.sum()))
-        electric = np.array([real, evenly(bikes, real.sum() / bikes.sum()), best])
-        fleets = Fleets(np.tile(docks, (3, 1)), tastes, electric, 1)
+        electric = np.array([real, evenly(bikes, real.sum() / bikes.sum()), best, evenly(bikes, wish)])
+        fleets = Fleets(np.tile(docks, (4, 1)), tastes, electric, 1)
         found = simulate_sampled(
-            network, sampled.sampler, np.tile(bikes, (3, 1)), 1, EVALUATE, 0, 200, fleets=fleets
+            network, sampled.sampler, np.tile(bikes, (4, 1)), 1, EVALUATE, 0, 200, fleets=fleets
         )
         misses.append(found.by_kind[MISSED].sum(axis=0).mean(axis=1))
-    real, even, best = np.mean(misses, axis=0)
+    real, even, best, more = np.mean(misses, axis=0)
     yield Figure(
         "Misses with the same share of e-bikes everywhere", even, "a day", "the real midnights", real
     )
     yield Figure(
         "Misses with the e-bikes where our targets put them", best, "a day", "the real midnights", real
+    )
+    yield Figure(
+        f"Misses if {wish:.0%} of the same bikes were electric", more, "a day", "the real midnights", real
     )

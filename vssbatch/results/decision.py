@@ -121,8 +121,9 @@ def _benefit(tables: Tables, plan: str) -> Iterator[str]:
     )
     for row in rows.sort(pl.col("days") < _FEWEST_DAYS, "source").head(1).to_dicts():
         saved, high, low = (row[f"excess_h_diff{end}"] for end in ("", "_low", "_high"))
+        kinds = " or missing their kind of bike" * ("simulated_kinds" in tables)
         yield (
-            f"That means {fewer(-row['ideal_trips_diff'], 'rider')} a day meeting an empty or full station, "
+            f"That means {fewer(-row['ideal_trips_diff'], 'rider')} a day meeting an empty or full station{kinds}, "
             f"and {hours_saved(-saved, low and -low, high and -high)}."
         )
         days = counted(row["days"], f"{row['source']} day")
