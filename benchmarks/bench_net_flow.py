@@ -22,7 +22,7 @@ from vssbatch.models.demand_fit.riding_back import MOST_DAYS as JUDGED_DAYS
 from vssbatch.models.inventory import station_penalties
 from vssbatch.models.out_and_back import traffic
 from vssbatch.models.simulation import build_network, build_sampler, sample_days, simulate
-from vssbatch.models.simulation.sampling import each_sampled_day
+from vssbatch.models.simulation.days.sampling import each_sampled_day
 from vssbatch.models.travel import build_city, fit_riding
 from vssbatch.steps.demand.model import fit_model, fitted_demand
 from vssbatch.steps.demand.step import MOST_DAYS, sort_trips

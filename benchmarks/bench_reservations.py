@@ -21,7 +21,7 @@ from vssbatch.models.demand import Demand
 from vssbatch.models.inventory import best_targets, station_penalties
 from vssbatch.models.itineraries import shortest_itineraries
 from vssbatch.models.simulation import build_network, build_sampler, sample_days, simulate
-from vssbatch.models.simulation.policies import regulation
+from vssbatch.models.simulation.reservations.policies import regulation
 from vssbatch.models.simulation.runs import each_day
 from vssbatch.models.solver.solve import solve
 from vssbatch.models.solving import Stop

@@ -15,10 +15,10 @@ from vssbatch.models.dispatch.policies import Dispatcher, Knowledge
 from vssbatch.models.dispatch.problem import Policy, Terms, Truck
 from vssbatch.models.dispatch.watching import Watcher
 from vssbatch.models.simulation import Network, Sampler
+from vssbatch.models.simulation.days.sampling import each_sampled_day
+from vssbatch.models.simulation.days.timetable import Trips
 from vssbatch.models.simulation.runs import each_day
-from vssbatch.models.simulation.sampling import each_sampled_day
 from vssbatch.models.simulation.simulator import Simulator
-from vssbatch.models.simulation.timetable import Trips
 from vssbatch.models.streams import stream
 from vssbatch.steps.dispatch.step import area_of
 from vssbatch.steps.kit.products import Streets

@@ -77,3 +77,9 @@ def test_the_page_shows_what_each_command_prints(data, scheduler, tmp_path, monk
         PAGE.write_text(page, encoding="utf-8")
     assert wording(page) == wording(PAGE.read_text(encoding="utf-8"))
     assert feed.count >= 2 and len(list(tmp_path.glob("sheets/*/driver-1.html"))) == 2
+
+
+def test_the_readme_shows_the_same_job_and_its_first_lines():
+    (_, job), (_, printed) = BLOCK.findall((PAGE.parents[1] / "README.md").read_text(encoding="utf-8"))
+    page = PAGE.read_text(encoding="utf-8")
+    assert job in page and printed.removesuffix("...\n") in page

@@ -11,9 +11,9 @@ from vssbatch.models.city import City
 from vssbatch.models.operator_moves import Record, riders, riders_kinds
 from vssbatch.models.preferences.evidence import Rentals
 from vssbatch.models.simulation import build_network
+from vssbatch.models.simulation.days.timetable import trips_for_kernels
 from vssbatch.models.simulation.mix import Tastes
 from vssbatch.models.simulation.simulator import Simulator
-from vssbatch.models.simulation.timetable import trips_for_kernels
 
 DAY_S, DOCKS, FIRST = 86_400, 400, dt.datetime(2024, 6, 3)
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.simulation.choices import LEAST_LOST_OUTING_S
+from vssbatch.models.simulation.days.timetable import Trips
 from vssbatch.models.simulation.network import Network
-from vssbatch.models.simulation.timetable import Trips
 
 
 class Itineraries(NamedTuple):

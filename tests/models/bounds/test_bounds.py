@@ -13,7 +13,7 @@ from vssbatch.models.bounds.full import full_program
 from vssbatch.models.bounds.passive import passive_bound
 from vssbatch.models.bounds.reservation import reservation_bound
 from vssbatch.models.itineraries import Itineraries, shortest_itineraries
-from vssbatch.models.simulation.timetable import Trips
+from vssbatch.models.simulation.days.timetable import Trips
 from vssbatch.models.solver.solve import solve
 from vssbatch.models.solving import Stop
 

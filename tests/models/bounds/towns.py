@@ -7,8 +7,8 @@ from vssbatch.models.chain import StationRates
 from vssbatch.models.city import City
 from vssbatch.models.demand import Days
 from vssbatch.models.simulation import build_network, simulate
-from vssbatch.models.simulation.policies import regulation
-from vssbatch.models.simulation.timetable import Trips
+from vssbatch.models.simulation.days.timetable import Trips
+from vssbatch.models.simulation.reservations.policies import regulation
 
 COVERED = [
     ("none", None),

@@ -12,8 +12,8 @@ from vssbatch.models.look_ahead import day_values
 from vssbatch.models.look_ahead.day_values import watch_days
 from vssbatch.models.look_ahead.foresight import Agenda, Foresight
 from vssbatch.models.simulation import build_network
+from vssbatch.models.simulation.days.timetable import trips_for_kernels
 from vssbatch.models.simulation.simulator import Simulator
-from vssbatch.models.simulation.timetable import trips_for_kernels
 
 # Station 0 has 3 docks. Riders fall back on 1, which is next door, and go to and from 2. Those two never fail.
 RIDE_S = np.array([[0, 30, 600], [30, 0, 600], [600, 600, 0]])

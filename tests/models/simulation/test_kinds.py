@@ -10,12 +10,12 @@ from tests.models.simulation.test_reference import FILLS, TIMES, random_case
 from vssbatch.models.city import City
 from vssbatch.models.demand import Days
 from vssbatch.models.simulation import build_network, simulate
+from vssbatch.models.simulation.days.timetable import trips_for_kernels
 from vssbatch.models.simulation.mix import MISSED, WANTED, Tastes
 from vssbatch.models.simulation.runs import Fleets, each_day, traced
 from vssbatch.models.simulation.simulator import Simulator
 from vssbatch.models.simulation.state import ABANDONED, FAILURES, SHORTAGES, SURPLUSES
 from vssbatch.models.simulation.street import NO_ELECTRIC, Changes, Midnight, Street
-from vssbatch.models.simulation.timetable import trips_for_kernels
 
 PAIR = City(np.array([9, 9]), np.full((2, 2), 600.0), np.full((2, 2), 2000.0))
 

@@ -7,7 +7,7 @@ from tests.models.simulation.reference_policies import PolicyReference
 from tests.models.simulation.test_reference import FILLS, TIMES, random_case
 from vssbatch.models.chain import StationRates
 from vssbatch.models.simulation import build_network, simulate, trace
-from vssbatch.models.simulation.policies import regulation
+from vssbatch.models.simulation.reservations.policies import regulation
 
 POLICIES = [
     ("none", None),

@@ -12,8 +12,8 @@ from vssbatch.models.simulation import (
     simulate,
     simulate_sampled,
 )
+from vssbatch.models.simulation.days.timetable import fill_timetable
 from vssbatch.models.simulation.riders import advance
-from vssbatch.models.simulation.timetable import fill_timetable
 
 STATIONS, DAYS = 5, 4000
 EDGES_S = np.array([25_200, 27_000, 27_600, 30_000, 37_200])

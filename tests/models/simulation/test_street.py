@@ -8,9 +8,9 @@ from tests.models.simulation.reference import Reference, Turn
 from tests.models.simulation.test_reference import random_times
 from vssbatch.models.city import City
 from vssbatch.models.simulation import build_network
+from vssbatch.models.simulation.days.timetable import trips_for_kernels
 from vssbatch.models.simulation.state import SHORTAGES, SURPLUSES
 from vssbatch.models.simulation.street import DAY_S, EMPTY, FULL, Changes, Midnight, Street
-from vssbatch.models.simulation.timetable import trips_for_kernels
 
 DAYS, NO_LOOKS = 4, np.zeros(0)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints, require
 from vssbatch.models.itineraries import Itineraries, itineraries_via, walking_excess_s
+from vssbatch.models.simulation.days.timetable import Trips, trips_for_kernels
 from vssbatch.models.simulation.network import Network, for_kernels
-from vssbatch.models.simulation.timetable import Trips, trips_for_kernels
 from vssbatch.models.solving import Status
 
 

@@ -1,7 +1,7 @@
 """What is known of each station as a day goes by, whichever reservation policy is in force."""
 
 from vssbatch.models.bounds.day import Day
-from vssbatch.models.simulation.parking import PATIENCE_S
+from vssbatch.models.simulation.reservations.parking import PATIENCE_S
 
 
 class Ledger:

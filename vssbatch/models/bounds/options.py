@@ -17,7 +17,7 @@ from vssbatch.models.arrays import Floats
 from vssbatch.models.bounds.day import Day
 from vssbatch.models.bounds.ledger import Ledger
 from vssbatch.models.simulation.choices import NOWHERE
-from vssbatch.models.simulation.parking import PATIENCE_S
+from vssbatch.models.simulation.reservations.parking import PATIENCE_S
 
 MOST_DETOURS = 3
 """How often a rider is followed to another station, for a bike and again for a dock."""

@@ -12,8 +12,8 @@ from vssbatch.models.bounds.day import Day
 from vssbatch.models.bounds.levels import Prices, picked, price_at
 from vssbatch.models.compiled import entry, inlined
 from vssbatch.models.itineraries import Itineraries
+from vssbatch.models.simulation.days.timetable import Trips
 from vssbatch.models.simulation.network import Network
-from vssbatch.models.simulation.timetable import Trips
 
 
 def cheapest(day: Day, prices: Prices) -> tuple[Itineraries, Floats, Floats]:

@@ -10,7 +10,7 @@ from vssbatch.models.forecast.learners import Learner
 from vssbatch.models.forecast.model import Model, Task, train
 from vssbatch.models.forecast.series import CONTEXT, DAY_STEPS, STEP_S, Series, build_series
 from vssbatch.models.simulation import Network, Sampler
-from vssbatch.models.simulation.sampling import each_sampled_day
+from vssbatch.models.simulation.days.sampling import each_sampled_day
 from vssbatch.models.simulation.simulator import Simulator
 
 WEEK = 7

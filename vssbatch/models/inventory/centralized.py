@@ -12,8 +12,8 @@ from scipy import sparse
 
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.itineraries import Itineraries, shortest_itineraries, walking_excess_s
+from vssbatch.models.simulation.days.timetable import Trips
 from vssbatch.models.simulation.network import Network
-from vssbatch.models.simulation.timetable import Trips
 from vssbatch.models.solver.program import Program
 from vssbatch.models.solver.solve import solve
 from vssbatch.models.solving import Solved, Status, Stop

@@ -9,9 +9,9 @@ import numpy as np
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.compiled import entry
 from vssbatch.models.simulation.attempts import RETURN, Attempts, Witness
+from vssbatch.models.simulation.days.timetable import Trips
 from vssbatch.models.simulation.network import Network
 from vssbatch.models.simulation.simulator import checked_inventories
-from vssbatch.models.simulation.timetable import Trips
 from vssbatch.models.solving import Solved, Status, Stop
 
 SHORTAGE_FIRST, SURPLUS_FIRST, ONLY_EMPTY, ONLY_FULL = range(4)

@@ -12,9 +12,9 @@ from vssbatch.models.arrays import Floats, Ints, require
 from vssbatch.models.compiled import entry, inlined
 from vssbatch.models.simulation.attempts import IMAGINED, RETURN, Attempts, Witness
 from vssbatch.models.simulation.choices import NOWHERE
+from vssbatch.models.simulation.days.timetable import Trips
 from vssbatch.models.simulation.network import Network
 from vssbatch.models.simulation.simulator import checked_inventories
-from vssbatch.models.simulation.timetable import Trips
 
 
 def spill_over_s(

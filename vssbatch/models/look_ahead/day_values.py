@@ -9,10 +9,10 @@ from vssbatch.models.arrays import Floats, Ints, read_only
 from vssbatch.models.compiled import kernel
 from vssbatch.models.inventory.spill_over import pass_back
 from vssbatch.models.simulation.attempts import Witness
+from vssbatch.models.simulation.days.sampling import Sampler
+from vssbatch.models.simulation.days.timetable import Trips
 from vssbatch.models.simulation.network import Network
-from vssbatch.models.simulation.sampling import Sampler
 from vssbatch.models.simulation.state import FAILURES
-from vssbatch.models.simulation.timetable import Trips
 
 USUAL_FAILURE_S = 360.0
 """Stands in where no simulated rider fails."""

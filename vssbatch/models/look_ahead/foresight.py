@@ -12,7 +12,7 @@ from vssbatch.models.look_ahead.day_values import DayValues, cost_ahead
 from vssbatch.models.repositioning import plan_routes
 from vssbatch.models.repositioning.posed import Posed, Stock
 from vssbatch.models.simulation import Network, Sampler
-from vssbatch.models.simulation.sampling import each_sampled_day
+from vssbatch.models.simulation.days.sampling import each_sampled_day
 from vssbatch.models.simulation.simulator import Simulator
 from vssbatch.models.solving import Stop
 from vssbatch.models.streams import stream_key

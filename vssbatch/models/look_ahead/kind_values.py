@@ -11,9 +11,9 @@ from vssbatch.models.look_ahead.day_values import DayValues, watched_days
 from vssbatch.models.look_ahead.foresight import Agenda, Foresight
 from vssbatch.models.simulation import Network, Sampler
 from vssbatch.models.simulation.attempts import RETURN, Attempts
+from vssbatch.models.simulation.days.sampling import each_sampled_day
 from vssbatch.models.simulation.mix import Tastes, day_key
 from vssbatch.models.simulation.runs import traced
-from vssbatch.models.simulation.sampling import each_sampled_day
 from vssbatch.models.simulation.simulator import Simulator
 from vssbatch.models.streams import stream_key
 

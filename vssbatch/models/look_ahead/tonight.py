@@ -8,7 +8,7 @@ from vssbatch.models.inventory.spill_over import spill_over_s
 from vssbatch.models.look_ahead.foresight import Agenda, Foresight, as_penalty, route_quickly
 from vssbatch.models.repositioning.posed import Posed, Stock
 from vssbatch.models.simulation import Network, Sampler
-from vssbatch.models.simulation.sampling import each_sampled_day
+from vssbatch.models.simulation.days.sampling import each_sampled_day
 
 STEPS = (0.25, 0.2)
 """Marginal values hold only near where they were taken, so a round goes part of the way to them."""

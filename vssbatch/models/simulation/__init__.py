@@ -3,10 +3,10 @@
 docs/methods/simulation.md states the rules.
 """
 
+from vssbatch.models.simulation.days.sampling import Sampler, build_sampler, sample_days
 from vssbatch.models.simulation.network import Network, build_network
 from vssbatch.models.simulation.outcomes import Outcomes, Trace
 from vssbatch.models.simulation.runs import final_bikes, simulate, simulate_sampled, trace
-from vssbatch.models.simulation.sampling import Sampler, build_sampler, sample_days
 
 __all__ = [
     "Network",

@@ -7,13 +7,13 @@ import numpy as np
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.compiled import entry, inlined
 from vssbatch.models.simulation.choices import NOWHERE, choose_bike, choose_dock, give_up_time_s, ride_time_s
+from vssbatch.models.simulation.days.timetable import Timetable, Trips
 from vssbatch.models.simulation.events import ARRIVE, RETRY_RENTAL, RETRY_RETURN, START, kind_of, trip_of
 from vssbatch.models.simulation.kernels import wide
 from vssbatch.models.simulation.network import Network
 from vssbatch.models.simulation.riders import is_queued_next, play_next
 from vssbatch.models.simulation.simulator import Simulator
 from vssbatch.models.simulation.state import State, begin_day
-from vssbatch.models.simulation.timetable import Timetable, Trips
 
 # Bits of `Attempts.kind`. An imagined attempt is one that a roaming rider would make if the station could serve her.
 RETURN, IMAGINED = 1, 2

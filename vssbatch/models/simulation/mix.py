@@ -7,8 +7,8 @@ import numpy as np
 from vssbatch.models.arrays import Floats, Ints, read_only, require
 from vssbatch.models.chance import Chance, uniform
 from vssbatch.models.compiled import entry
+from vssbatch.models.simulation.days.timetable import Trips
 from vssbatch.models.simulation.kernels import wide
-from vssbatch.models.simulation.timetable import Trips
 
 # What a rider does where her kind is missing.
 TAKES_OTHER, WALKS_ON, GIVES_UP = range(3)

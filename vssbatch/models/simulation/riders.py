@@ -7,8 +7,8 @@ rules without it. A day has at most one of them.
 import numpy as np
 
 from vssbatch.models.compiled import entry, inlined
-from vssbatch.models.simulation.bookings import Bookings
 from vssbatch.models.simulation.choices import NOWHERE
+from vssbatch.models.simulation.days.timetable import Timetable, Trips
 from vssbatch.models.simulation.events import (
     ARRIVE,
     RETRY_RENTAL,
@@ -21,14 +21,14 @@ from vssbatch.models.simulation.events import (
 from vssbatch.models.simulation.kernels import wide
 from vssbatch.models.simulation.mix import Mix
 from vssbatch.models.simulation.network import Network
-from vssbatch.models.simulation.parking import (
+from vssbatch.models.simulation.reservations.bookings import Bookings
+from vssbatch.models.simulation.reservations.parking import (
     dock,
     expire,
     is_required,
     set_out,
 )
 from vssbatch.models.simulation.state import DIVERTED, State
-from vssbatch.models.simulation.timetable import Timetable, Trips
 from vssbatch.models.simulation.turns import pace_of, want_bike, want_dock, want_kind
 
 

@@ -8,16 +8,17 @@ import numpy as np
 
 from vssbatch.models.arrays import Ints, read_only, require
 from vssbatch.models.demand import Days
-from vssbatch.models.simulation.bookings import (
+from vssbatch.models.simulation.days.sampling import Sampler, each_sampled_day
+from vssbatch.models.simulation.days.timetable import Trips, trips_for_kernels
+from vssbatch.models.simulation.mix import Tastes, day_key
+from vssbatch.models.simulation.network import Network
+from vssbatch.models.simulation.outcomes import Outcomes, Trace
+from vssbatch.models.simulation.reservations.bookings import (
     DENIED,
     RESERVED,
     WAITED,
 )
-from vssbatch.models.simulation.mix import Tastes, day_key
-from vssbatch.models.simulation.network import Network
-from vssbatch.models.simulation.outcomes import Outcomes, Trace
-from vssbatch.models.simulation.policies import Regulation, regulation_for_kernels
-from vssbatch.models.simulation.sampling import Sampler, each_sampled_day
+from vssbatch.models.simulation.reservations.policies import Regulation, regulation_for_kernels
 from vssbatch.models.simulation.simulator import Simulator, checked_inventories
 from vssbatch.models.simulation.state import (
     ABANDONED,
@@ -26,7 +27,6 @@ from vssbatch.models.simulation.state import (
     SHORTAGES,
     SURPLUSES,
 )
-from vssbatch.models.simulation.timetable import Trips, trips_for_kernels
 
 Regulations = Sequence[Regulation | None]
 PLAIN = (None,)

@@ -4,11 +4,7 @@ import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints, read_only, require
 from vssbatch.models.kinds import UNKNOWN_KIND
-from vssbatch.models.simulation.bookings import (
-    Bookings,
-    begin_bookings,
-    new_bookings,
-)
+from vssbatch.models.simulation.days.timetable import Trips, fill_timetable, new_timetable
 from vssbatch.models.simulation.events import MOST_TRIPS
 from vssbatch.models.simulation.mix import (
     Mix,
@@ -19,13 +15,17 @@ from vssbatch.models.simulation.mix import (
     tastes_for_kernels,
 )
 from vssbatch.models.simulation.network import Network, for_kernels
-from vssbatch.models.simulation.policies import Regulation
+from vssbatch.models.simulation.reservations.bookings import (
+    Bookings,
+    begin_bookings,
+    new_bookings,
+)
+from vssbatch.models.simulation.reservations.policies import Regulation
 from vssbatch.models.simulation.riders import advance
 from vssbatch.models.simulation.state import (
     begin_day,
     new_state,
 )
-from vssbatch.models.simulation.timetable import Trips, fill_timetable, new_timetable
 
 _MOST_BIKES = 1 << 30
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints, require
 from vssbatch.models.kinds import ELECTRIC, UNKNOWN_KIND, electric_among
+from vssbatch.models.simulation.days.timetable import Trips, trips_for_kernels
 from vssbatch.models.simulation.mix import Tastes
 from vssbatch.models.simulation.network import Network
 from vssbatch.models.simulation.simulator import Simulator, checked_inventories
-from vssbatch.models.simulation.timetable import Trips, trips_for_kernels
 
 DAY_S = 86_400
 EMPTY, FULL, NO_ELECTRIC = 1, 2, 4

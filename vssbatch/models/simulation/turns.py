@@ -7,8 +7,8 @@ another rider has rented or returned in the meantime, and each rider does each o
 import numpy as np
 
 from vssbatch.models.compiled import inlined
-from vssbatch.models.simulation.bookings import Bookings
 from vssbatch.models.simulation.choices import NOWHERE, choose_bike, choose_dock, give_up_time_s, ride_time_s
+from vssbatch.models.simulation.days.timetable import Timetable, Trips
 from vssbatch.models.simulation.events import (
     ARRIVE,
     GIVE_UP,
@@ -21,7 +21,8 @@ from vssbatch.models.simulation.events import (
 from vssbatch.models.simulation.kernels import wide
 from vssbatch.models.simulation.mix import GAVE_UP, GIVES_UP, MISSED, TAKES_OTHER, TOOK_OTHER, Mix
 from vssbatch.models.simulation.network import Network
-from vssbatch.models.simulation.parking import (
+from vssbatch.models.simulation.reservations.bookings import Bookings
+from vssbatch.models.simulation.reservations.parking import (
     PATIENCE_S,
     begin_waiting,
     choose_reservation,
@@ -31,7 +32,6 @@ from vssbatch.models.simulation.parking import (
     set_out,
 )
 from vssbatch.models.simulation.state import ABANDONED, FAILURES, SHORTAGES, SURPLUSES, State
-from vssbatch.models.simulation.timetable import Timetable, Trips
 
 
 @inlined

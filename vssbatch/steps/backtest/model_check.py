@@ -10,9 +10,9 @@ import polars as pl
 from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.kinds import ELECTRIC, electric_among
 from vssbatch.models.simulation import Network
+from vssbatch.models.simulation.days.timetable import Trips
 from vssbatch.models.simulation.mix import GAVE_UP, TOOK_OTHER, WANTED
 from vssbatch.models.simulation.street import DAY_S, EMPTY, FULL, NO_ELECTRIC, Midnight, Street
-from vssbatch.models.simulation.timetable import Trips
 from vssbatch.results.schema import NUMBER, STATION_ID, Column, Table, text
 from vssbatch.steps.backtest.lessons import Lesson
 from vssbatch.steps.backtest.observed import Observed

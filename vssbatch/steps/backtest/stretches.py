@@ -10,9 +10,9 @@ from vssbatch.inputs.trips.recorded import recorded_rides
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.look_ahead.foresight import Agenda
 from vssbatch.models.simulation import Network
-from vssbatch.models.simulation.sampling import each_sampled_day
+from vssbatch.models.simulation.days.sampling import each_sampled_day
+from vssbatch.models.simulation.days.timetable import Trips, trips_for_kernels
 from vssbatch.models.simulation.street import Changes
-from vssbatch.models.simulation.timetable import Trips, trips_for_kernels
 from vssbatch.models.streams import stream_key
 from vssbatch.steps.backtest.lessons import Lesson
 from vssbatch.steps.kit.products import History

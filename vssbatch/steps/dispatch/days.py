@@ -19,10 +19,10 @@ from vssbatch.models.forecast.learners import Learner
 from vssbatch.models.forecast.model import Model
 from vssbatch.models.forecast.series import Series, nearest_neighbours
 from vssbatch.models.simulation import Network, Sampler
+from vssbatch.models.simulation.days.sampling import each_sampled_day
+from vssbatch.models.simulation.days.timetable import Trips
 from vssbatch.models.simulation.runs import each_day
-from vssbatch.models.simulation.sampling import each_sampled_day
 from vssbatch.models.simulation.simulator import Simulator
-from vssbatch.models.simulation.timetable import Trips
 from vssbatch.models.streams import stream
 from vssbatch.steps.city.step import count_between
 from vssbatch.steps.city.travel import usual_kmh

@@ -13,7 +13,7 @@ from vssbatch.models.inventory.centralized import centralized_targets
 from vssbatch.models.inventory.guided import Evidence, gather_evidence, guided_search
 from vssbatch.models.inventory.search import search_targets
 from vssbatch.models.simulation import Network, Sampler
-from vssbatch.models.simulation.sampling import each_sampled_day
+from vssbatch.models.simulation.days.sampling import each_sampled_day
 from vssbatch.models.solving import Solved, Stop
 from vssbatch.models.streams import stream
 from vssbatch.steps.inventory.settings import InventorySettings

@@ -17,8 +17,8 @@ from vssbatch.models.simulation import (
     build_sampler,
     simulate_sampled,
 )
+from vssbatch.models.simulation.days.sampling import each_sampled_day
 from vssbatch.models.simulation.runs import PLAIN, Fleets, Regulations
-from vssbatch.models.simulation.sampling import each_sampled_day
 from vssbatch.steps.kit.job import Job
 from vssbatch.steps.kit.work import Work
 

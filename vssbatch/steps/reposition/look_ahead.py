@@ -18,7 +18,7 @@ from vssbatch.models.look_ahead.foresight import DAYS_AHEAD, Agenda, Foresight, 
 from vssbatch.models.look_ahead.tonight import tonights_penalty
 from vssbatch.models.repositioning.posed import Posed, Stock
 from vssbatch.models.simulation import Network, Sampler, build_network, build_sampler
-from vssbatch.models.simulation.sampling import each_sampled_day
+from vssbatch.models.simulation.days.sampling import each_sampled_day
 from vssbatch.steps.demand.hindsight import Hindsight
 from vssbatch.steps.demand.step import WEEK, DemandSettings
 from vssbatch.steps.kit.job import Job

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from vssbatch.models.chain import station_rates
 from vssbatch.models.city import City
 from vssbatch.models.demand import Demand
-from vssbatch.models.simulation.policies import Policy, Regulation, regulation
+from vssbatch.models.simulation.reservations.policies import Policy, Regulation, regulation
 from vssbatch.steps.kit.settings import Settings
 
 _THRESHOLDS = {"trip-based": "threshold_s", "time-limited": "threshold_s", "station-based": "threshold_per_h"}

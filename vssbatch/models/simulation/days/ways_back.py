@@ -6,7 +6,7 @@ import numpy as np
 
 from vssbatch.models.arrays import Floats, Ints
 from vssbatch.models.compiled import inlined
-from vssbatch.models.simulation.timetable import Trips
+from vssbatch.models.simulation.days.timetable import Trips
 
 
 class WaysBack(NamedTuple):

@@ -16,10 +16,10 @@ from vssbatch.models.arrays import Floats, Ints, read_only, require
 from vssbatch.models.compiled import entry, inlined
 from vssbatch.models.demand import SPELL_S, Days, Demand
 from vssbatch.models.out_and_back import rides
+from vssbatch.models.simulation.days.timetable import Trips, trips_for_kernels
+from vssbatch.models.simulation.days.ways_back import WaysBack, add_ways_back, room_for_ways_back
 from vssbatch.models.simulation.events import MOST_TRIPS
 from vssbatch.models.simulation.kernels import MOST_STATIONS, Indices
-from vssbatch.models.simulation.timetable import Trips, trips_for_kernels
-from vssbatch.models.simulation.ways_back import WaysBack, add_ways_back, room_for_ways_back
 from vssbatch.models.streams import stream_key
 
 # Columns of `Sampler.cells`. A pair is origin << 16 | destination; the share is out of _WHOLE.

@@ -6,8 +6,8 @@ import numpy as np
 
 from vssbatch.models.arrays import Bools, Floats, Ints
 from vssbatch.models.simulation.choices import NOWHERE
-from vssbatch.models.simulation.policies import Regulation
-from vssbatch.models.simulation.timetable import Trips
+from vssbatch.models.simulation.days.timetable import Trips
+from vssbatch.models.simulation.reservations.policies import Regulation
 
 # Places in `Bookings.riders`.
 RESERVED, DENIED, WAITED = range(3)

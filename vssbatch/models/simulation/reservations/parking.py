@@ -3,14 +3,14 @@
 import numpy as np
 
 from vssbatch.models.compiled import inlined
-from vssbatch.models.simulation.bookings import DENIED, NOBODY, RESERVED, WAITED, Bookings, Lists
 from vssbatch.models.simulation.choices import NOWHERE, give_up_time_s
+from vssbatch.models.simulation.days.timetable import Timetable, Trips
 from vssbatch.models.simulation.events import precedes
 from vssbatch.models.simulation.kernels import wide
 from vssbatch.models.simulation.network import Network
-from vssbatch.models.simulation.policies import HOUR_S
+from vssbatch.models.simulation.reservations.bookings import DENIED, NOBODY, RESERVED, WAITED, Bookings, Lists
+from vssbatch.models.simulation.reservations.policies import HOUR_S
 from vssbatch.models.simulation.state import State
-from vssbatch.models.simulation.timetable import Timetable, Trips
 
 PATIENCE_S = 1800.0
 """After waiting this long a rider rides on, and does not wait again."""

@@ -1,0 +1,1 @@
+"""What parking reservations and waiting add to the simulator."""
