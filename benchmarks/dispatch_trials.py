@@ -105,14 +105,21 @@ class Trials:
         return float(self.play(policy, keys, days, trucks)["excess_h"].mean())
 
     def tuned(self, policy: Policy, trucks: int = 2) -> Keys:
-        """Coordinate descent on the hours that riders lose."""
-        best, losses = {key: values[0] for key, values in CHOICES[policy].items()}, dict[str, float]()
+        """Coordinate descent on the hours that riders lose. The thesis' policy has several valleys, and two starts."""
+        first, losses = {key: values[0] for key, values in CHOICES[policy].items()}, dict[str, float]()
 
         def loss(keys: Keys) -> float:
             if str(keys) not in losses:
                 losses[str(keys)] = self.tuning_loss(policy, keys, trucks)
             return losses[str(keys)]
 
-        for key, values in list(CHOICES[policy].items()) * PASSES:
-            best = min((best | {key: value} for value in values), key=loss)
-        return best
+        def descent(best: Keys, choices: list[tuple[str, Any]]) -> Keys:
+            for key, values in choices * PASSES:
+                best = min((best | {key: value} for value in values), key=loss)
+            return best
+
+        choices = list(CHOICES[policy].items())
+        found = [descent(first, choices)]
+        if policy == "thesis":
+            found.append(descent(first | {"horizons_s": CHOICES[policy]["horizons_s"][-1]}, choices[::-1]))
+        return min(found, key=loss)

@@ -8,10 +8,10 @@ from vssbatch.models.simulation import (
     build_network,
     build_sampler,
     sample_days,
-    sampling,
     simulate,
     simulate_sampled,
 )
+from vssbatch.models.simulation.days import sampling
 from vssbatch.models.simulation.days.timetable import fill_timetable
 from vssbatch.models.simulation.riders import advance
 
