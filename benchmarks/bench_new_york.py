@@ -87,9 +87,10 @@ def figures() -> Iterator[Figure]:
         warm_numba_cache(scratch)
         status = f"--set=city.status={scratch}/demo/status_by_kind.parquet"
         measure([*VSSBATCH, "run", f"{scratch}/demo/job.toml", status, *BY_KIND])
+        # An output each, or the second night would reuse the first one's work.
         one, two = (
-            Night.of([*VSSBATCH, "run", job, "--json", *more], job.parent / "results")
-            for more in ([], BY_KIND)
+            Night.of([*VSSBATCH, "run", job, "--json", "--output", output, *more], output)
+            for output, more in ((f"{scratch}/one", []), (f"{scratch}/two", BY_KIND))
         )
         yield Figure("New York's night by kind", two.measured.seconds, "s", "one kind", one.measured.seconds)
         yield Figure("Its largest process", two.measured.peak_gb, "GB", "one kind", one.measured.peak_gb)

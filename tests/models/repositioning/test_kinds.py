@@ -19,7 +19,7 @@ from vssbatch.models.repositioning import (
 )
 from vssbatch.models.repositioning.blind import carried_blindly
 from vssbatch.models.repositioning.clusters import merge, regroup
-from vssbatch.models.repositioning.heuristic import cool_routes
+from vssbatch.models.repositioning.heuristic import FEWEST_TO_OPEN_BLINDLY, cool_routes
 from vssbatch.models.repositioning.kinds import Kinds
 from vssbatch.models.repositioning.measures import least_penalty
 from vssbatch.models.solving import Stop
@@ -210,3 +210,20 @@ def test_clusters_see_the_costs_of_the_whole_and_fit_together(seed):
     assert before - check_plan(
         problem, merge(clusters, [found[0].solution, second.start])
     ).objective == pytest.approx(gain)
+
+
+def test_a_larger_problem_opens_with_the_totals_and_ends_better_than_they_do():
+    problem = replace(random_problem(0, FEWEST_TO_OPEN_BLINDLY, 3), shift_s=2000)
+    solved, blind = (
+        plan_routes(each, Stop(1e6, 2000), 0) for each in (problem, replace(problem, kinds=None))
+    )
+    assert check_plan(problem, solved.solution).objective == pytest.approx(solved.objective)
+    assert solved.objective < check_plan(problem, carried_blindly(problem, blind.solution)).objective
+    assert (solved.status, solved.iterations) == ("iteration_limit", 2000)
+
+
+def test_a_blind_plan_takes_a_nodes_first_bikes_unless_they_were_handed_over():
+    problem = with_kinds(street([0, 4, 2, 0], [3, 3, 3]), [0, 4, 0, 0])
+    for taken, electric in ((2, 0), (6, 4)):
+        plan = carried_blindly(problem, plan_of([(0, 0), (1, 4), (2, -4), (3, 0), (2, taken), (0, -taken)]))
+        assert check_plan(problem, plan).final_stock[1, 0] == electric

@@ -17,6 +17,7 @@ def carried_blindly(problem: Repositioning, plan: Plan) -> Plan:
         np.array([problem.start_stock(each)[:DISABLED] for each in problem.trucks]),
     )
     moves, turns = [np.zeros((3, len(route.nodes)), np.int64) for route in plan.routes], []
+    left = np.zeros_like(stock)
     timetables = check_plan(replace(problem, kinds=None), plan).timetables
     for truck, (route, times) in enumerate(zip(plan.routes, timetables, strict=True)):
         # As in the checker, bikes are claimed as their loading begins, and arrive as their unloading ends.
@@ -24,9 +25,13 @@ def carried_blindly(problem: Repositioning, plan: Plan) -> Plan:
         turns += [(time_s, truck, stop) for stop, time_s in enumerate(np.maximum.accumulate(at_s))]
     for _, truck, stop in sorted(turns):
         node, change = plan.routes[truck].nodes[stop], plan.routes[truck].change[stop]
+        if (
+            change > stock[:, node].sum()
+        ):  # Only a hand-over takes what a truck has left, which the search cannot.
+            stock[:, node], left[:, node] = stock[:, node] + left[:, node], 0
         source = stock[:, node] if change > 0 else aboard[truck]
         electric = np.sign(change) * electric_among(abs(change), source[ELECTRIC], source.sum())
         moves[truck][:DISABLED, stop] = moved = change - electric, electric
-        stock[:, node] -= moved
+        (stock if change > 0 else left)[:, node] -= moved
         aboard[truck] += moved
     return Plan(tuple(replace(route, by_kind=own) for route, own in zip(plan.routes, moves, strict=True)))

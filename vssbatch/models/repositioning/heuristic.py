@@ -1,10 +1,11 @@
 """Ruin and recreate under simulated annealing: the schedule, and the way in and out of the kernels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 
 import numpy as np
 
+from vssbatch.models.repositioning.blind import carried_blindly
 from vssbatch.models.repositioning.checker import check_plan
 from vssbatch.models.repositioning.kinds import Kinds
 from vssbatch.models.repositioning.plan import Plan, idle_plan
@@ -19,6 +20,9 @@ HOT, COLD, FROZEN = 2.0, 0.07, 0.005
 FREEZING = 0.1
 # The last of the time goes to exact quantities.
 POLISH_SHARE, POLISH_S = 0.03, 0.2
+# With kinds and this many nodes, the search of one kind, which is twice as quick, has the first half of the limit.
+# The search by kind then begins at this point of the cooling.
+FEWEST_TO_OPEN_BLINDLY, AFTER_BLIND = 100, 0.55
 _ENDLESS = 1 << 60
 
 
@@ -29,6 +33,8 @@ def plan_routes(problem: Repositioning, stop: Stop, seed: int, start: Plan | Non
     With `stop.iterations` the cooling follows iterations and not the clock, so that a run is repeatable.
     """
     began = perf_counter()
+    if problem.kinds and problem.trucks and start is None and problem.size >= FEWEST_TO_OPEN_BLINDLY:
+        return _blindly_first(problem, stop, seed)
     known = [idle_plan(problem)] if start is None else [idle_plan(problem), start]
     objective, plan = min(((check_plan(problem, p).objective, p) for p in known), key=lambda pair: pair[0])
     if not problem.trucks:
@@ -43,6 +49,15 @@ def plan_routes(problem: Repositioning, stop: Stop, seed: int, start: Plan | Non
         if search.best_objective() <= objective + search.network.tolerance:
             objective, plan = search.best_objective(), search.best_plan()
     return Solved(plan, status, objective, None, perf_counter() - began, budget.spent)
+
+
+def _blindly_first(problem: Repositioning, stop: Stop, seed: int) -> Solved[Plan]:
+    half = Stop(stop.seconds / 2, stop.iterations and stop.iterations // 2)
+    first = plan_routes(replace(problem, kinds=None), half, seed)
+    known = (idle_plan(problem), carried_blindly(problem, first.solution))
+    start = min(known, key=lambda plan: check_plan(problem, plan).objective)
+    last = cool_routes(problem, start, half, seed, (AFTER_BLIND, 1.0))
+    return replace(last, seconds=first.seconds + last.seconds, iterations=first.iterations + last.iterations)
 
 
 def cool_routes(
@@ -76,6 +91,8 @@ def warm_up(has_kinds: bool = False) -> None:
     search = Search(problem, idle_plan(problem), 0)
     search.anneal(1, HOT, 1.0)
     search.polish(0)
+    if has_kinds:
+        warm_up()
 
 
 @dataclass

@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass, replace
 
 from vssbatch.models.repositioning import Plan, Repositioning, check_plan, idle_plan, plan_routes, warm_up
+from vssbatch.models.repositioning.blind import carried_blindly
 from vssbatch.models.repositioning.bound import lower_bound
 from vssbatch.models.repositioning.clusters import Cluster, first_clusters, merge, regroup
 from vssbatch.models.repositioning.formulations import Formulation, solve_formulation
@@ -82,17 +83,23 @@ def by_auto(work: Work, problem: Repositioning, stop: Stop, seed: int) -> tuple[
 def _whole_then_clusters(work: Work, problem: Repositioning, stop: Stop, seed: int) -> _Routed:
     """Clusters cannot decide which districts deserve the trucks, and a large city's bound takes long."""
     first = Stop(_each_s(work, OPENING * stop.seconds, 2), stop.iterations and int(OPENING * stop.iterations))
-    bound, opened = work.together(
-        [
-            Call(prove, problem, _capped(stop, first.seconds, MOST_BOUND_ROUNDS)),
-            Call(cool_cluster, problem, idle_plan(problem), first, seed, (0.0, OPENING)),
-        ]
-    )
+    opening = Call(cool_cluster, problem, idle_plan(problem), first, seed, (0.0, OPENING))
+    if problem.kinds:  # There is no bound to prove, and the search of one kind gets twice as far.
+        blind = replace(problem, kinds=None)
+        totals, opened = work.together(
+            [Call(cool_cluster, blind, idle_plan(blind), first, seed, (0.0, OPENING)), opening]
+        )
+        bound, start = -math.inf, _best(problem, opened.solution, carried_blindly(problem, totals.solution))
+    else:
+        bound, opened = work.together(
+            [Call(prove, problem, _capped(stop, first.seconds, MOST_BOUND_ROUNDS)), opening]
+        )
+        start = opened.solution
     rest = Stop(
         (SEARCH + FINISH - OPENING) * stop.seconds, stop.iterations and stop.iterations - opened.iterations
     )
     count = 2 * math.ceil(len(problem.trucks) / (2 * TRUCKS_A_LARGE_CLUSTER))
-    return *_in_clusters(work, problem, count, rest, seed, opened.solution), bound
+    return *_in_clusters(work, problem, count, rest, seed, start), bound
 
 
 def _search_then_finish(work: Work, problem: Repositioning, stop: Stop, seed: int) -> _Routed:
